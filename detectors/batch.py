@@ -1,0 +1,144 @@
+"""Received frames, checked, as a detector gets them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from detectors import randomness
+from detectors.arrays import Array, RealArray, WordArray
+from detectors.constellations import Constellation, constellation
+from detectors.errors import InputError
+
+MAX_ANTENNAS = 4096
+# Beyond this, squares and their products leave the range of a double.
+_LARGEST_SAMPLE = 1e60
+
+
+@dataclass(frozen=True, slots=True)
+class LinkShape:
+    """What a detector can know about a link before the first frame."""
+
+    tx: int
+    rx: int
+    constellation: Constellation
+    is_real: bool
+    """True for BPSK on a real channel. Every other link is complex."""
+
+    @property
+    def rows(self) -> int:
+        """Real observations in a frame, m."""
+        return self.rx if self.is_real else 2 * self.rx
+
+    @property
+    def dimensions(self) -> int:
+        """Real unknowns in a frame."""
+        return self.tx * self.constellation.axes
+
+    @property
+    def spins(self) -> int:
+        """Bits in a frame, which is the size n of its Ising problem."""
+        return self.tx * self.constellation.bits_per_symbol
+
+
+@dataclass(frozen=True, slots=True)
+class RealModel:
+    """y = H x + w in real numbers. Each x_d is one of the constellation's `amplitudes`."""
+
+    y: RealArray  # [frames, rows]
+    h: RealArray  # [frames, rows, dimensions]
+    noise_var: RealArray  # [frames], of one real sample
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Finite frames in C order: float64 on a real link, complex128 otherwise."""
+
+    y: Array  # [frames, rx]
+    h: Array  # [frames, rx, tx]
+    noise_var: RealArray  # [frames]; may be zero
+    link: LinkShape
+    seed: int = 0
+    first_frame: int = 0
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def part(self, start: int, stop: int) -> "Batch":
+        """Frames `start` to `stop`, with the random streams that they have in the whole."""
+        span = slice(start, stop)
+        y, h, noise_var = self.y[span], self.h[span], self.noise_var[span]
+        return replace(self, y=y, h=h, noise_var=noise_var, first_frame=self.first_frame + start)
+
+    @cached_property
+    def seeds(self) -> WordArray:
+        """One seed for each frame. Draw all randomness from these."""
+        return randomness.frame_seeds(self.seed, self.first_frame, len(self))
+
+    @cached_property
+    def real(self) -> RealModel:
+        """The same frames with real parts stacked above imaginary parts."""
+        link = self.link
+        if link.is_real:
+            return RealModel(self.y, self.h, self.noise_var)
+        h = np.empty((len(self), link.rows, link.dimensions))
+        in_phase = slice(None, None, link.constellation.axes)
+        h[:, : link.rx, in_phase], h[:, link.rx :, in_phase] = self.h.real, self.h.imag
+        if link.constellation.axes == 2:
+            h[:, : link.rx, 1::2], h[:, link.rx :, 1::2] = -self.h.imag, self.h.real
+        return RealModel(np.concatenate([self.y.real, self.y.imag], axis=1), h, self.noise_var / 2)
+
+
+def make_batch(
+    y: ArrayLike,
+    h: ArrayLike,
+    noise_var: ArrayLike,
+    modulation: str = "bpsk",
+    seed: int = 0,
+    first_frame: int = 0,
+) -> Batch:
+    """Check a caller's arrays and bring them to the form that `Batch` promises."""
+    symbols = constellation(modulation)
+    y, h, noise_var = finite_array(y, "y"), finite_array(h, "h"), finite_array(noise_var, "noise_var")
+    if y.ndim != 2 or h.ndim != 3 or h.shape[:2] != y.shape or 0 in h.shape[1:]:
+        raise InputError(
+            f"y must be [frames, rx] and h [frames, rx, tx], but their shapes are {y.shape} and {h.shape}"
+            + ("; for one frame pass y[None] and h[None]" if y.ndim == 1 else "")
+        )
+    frames, rx, tx = h.shape
+    if max(rx, tx) > MAX_ANTENNAS:
+        raise InputError(f"h is {rx} × {tx}; the limit is {MAX_ANTENNAS} antennas on each side")
+    if noise_var.shape not in ((), (frames,)):
+        raise InputError(f"noise_var must be a number or [{frames}], but its shape is {noise_var.shape}")
+    if np.iscomplexobj(noise_var) or (noise_var < 0).any():
+        raise InputError("noise_var is a power: it must be real and at least 0")
+    for name, value in (("seed", seed), ("first_frame", first_frame)):
+        if not isinstance(value, int | np.integer) or value < 0:
+            raise InputError(f"{name} must be a whole number, at least 0, not {value!r}")
+    is_real = symbols.axes == 1 and not np.iscomplexobj(y) and not np.iscomplexobj(h)
+    dtype = np.float64 if is_real else np.complex128
+    # Read-only arrays would make Numba compile every kernel a second time.
+    y, h = (np.require(values, dtype, ["C", "W", "A", "E"]) for values in (y, h))
+    noise = np.full(frames, noise_var, np.float64)
+    return Batch(y, h, noise, LinkShape(tx, rx, symbols, is_real), int(seed), int(first_frame))
+
+
+def finite_array(values: ArrayLike, name: str) -> Array:
+    """`values` as an array of numbers that are safe to square."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"{name} must be a rectangular array of numbers") from None
+    if array.dtype.kind not in "iufc":
+        raise InputError(f"{name} must hold numbers, not {array.dtype}")
+    # One dot product clears the usual case; NaN and infinity cannot hide in it.
+    with np.errstate(over="ignore", invalid="ignore"):
+        if array.dtype.kind in "iu" or float(abs(np.vdot(array, array))) < _LARGEST_SAMPLE**2:
+            return array
+        unusable = ~(np.abs(array).astype(np.float64) <= _LARGEST_SAMPLE)
+    if unusable.any():
+        index = tuple(int(i) for i in np.argwhere(unusable)[0])
+        place = f"{name}[{', '.join(map(str, index))}]" if index else name
+        raise InputError(f"{place} is {array[index]}; values must be finite and below {_LARGEST_SAMPLE:g}")
+    return array

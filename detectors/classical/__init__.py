@@ -1,0 +1,1 @@
+"""Classical detectors: the rivals that QAOA is judged against."""

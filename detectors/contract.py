@@ -1,0 +1,109 @@
+"""What every detector takes, returns and tells a simulator about itself."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from detectors.arrays import Array, BitArray, RealArray
+from detectors.batch import Batch, LinkShape, make_batch
+
+
+@dataclass(frozen=True, slots=True)
+class Detection:
+    """A detector's answer for a batch of frames."""
+
+    bits: BitArray
+    """[frames, tx · bits per symbol], stream by stream."""
+    llr: RealArray | None = None
+    """log P(1)/P(0), shaped like `bits`, from a detector created with `soft=True`."""
+    stats: dict[str, Array] = field(default_factory=dict)
+    """Diagnostics, each [frames]."""
+    bits_by_shots: dict[int, BitArray] = field(default_factory=dict)
+    """With `track_shots=True`, what a sampler would have decided after 1, 2, 4, … shots."""
+
+    @staticmethod
+    def join(parts: Sequence["Detection"]) -> "Detection":
+        """The answers for consecutive batches as one."""
+        first = parts[0]
+        if len(parts) == 1:
+            return first
+        soft = [part.llr for part in parts if part.llr is not None]
+        return Detection(
+            np.concatenate([part.bits for part in parts]),
+            np.concatenate(soft) if soft else None,
+            {name: np.concatenate([part.stats[name] for part in parts]) for name in first.stats},
+            {k: np.concatenate([part.bits_by_shots[k] for part in parts]) for k in first.bits_by_shots},
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Workload:
+    """What a detector needs on one link. It must follow from the link and the options alone."""
+
+    seconds_per_frame: float = 1e-4
+    """A rough figure for one core, which sets how many frames a simulator hands over at once."""
+    memory_bytes: int = 0
+    """Working memory beyond the frames themselves, such as a state vector."""
+    batch_frames: int | None = None
+    """Frames to hand over at once, where each call has a price of its own."""
+    remote: bool = False
+    """The work runs on a metered service: call it from one process, and never to time it or ahead of need."""
+
+
+class Detector(ABC):
+    """Estimates the bits behind y = H s + w. Subclasses write `decide`.
+
+    A detector is pickled to reach worker processes, so it carries the content of any file it reads
+    and keeps no live handles.
+    """
+
+    def detect(
+        self,
+        y: ArrayLike,
+        h: ArrayLike,
+        noise_var: ArrayLike,
+        modulation: str = "bpsk",
+        seed: int = 0,
+        *,
+        first_frame: int = 0,
+    ) -> Detection:
+        """Detect a batch of frames.
+
+        Args:
+            y: Received samples, [frames, rx], real or complex.
+            h: Channels, [frames, rx, tx].
+            noise_var: E|w|² of one receive antenna, a number or [frames].
+            modulation: "bpsk", "qpsk", "16qam", "64qam" or "256qam".
+            seed: Fixes the randomness of sampling detectors.
+            first_frame: Where the batch starts in a longer stream. A stream gives the same answers
+                however it is cut into batches.
+        """
+        batch = make_batch(y, h, noise_var, modulation, seed, first_frame)
+        self.check(batch.link)
+        if len(batch) == 0:
+            shape = (0, batch.link.spins)
+            return Detection(np.empty(shape, np.uint8), np.empty(shape) if self.gives_llr else None)
+        return self.decide(batch)
+
+    @abstractmethod
+    def decide(self, batch: Batch) -> Detection:
+        """Detect checked frames, at least one."""
+
+    @property
+    def gives_llr(self) -> bool:
+        """Whether results carry `llr`."""
+        return bool(getattr(self, "soft", False))
+
+    def check(self, link: LinkShape) -> None:  # noqa: B027
+        """Raise `InputError` if this detector cannot work on the link."""
+
+    def workload(self, link: LinkShape) -> Workload:
+        """What one frame of the link costs."""
+        return Workload()
+
+    def describe(self, link: LinkShape, frames: int) -> dict[str, str | int | float]:
+        """Facts about a run of `frames` frames that a user should see, such as the size of a circuit."""
+        return {}

@@ -1,0 +1,197 @@
+"""Users' own detectors: finding them, and holding them to the contract."""
+
+import hashlib
+import importlib
+import importlib.metadata
+import importlib.util
+import inspect
+import json
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from detectors.batch import Batch, LinkShape
+from detectors.contract import Detection, Detector, Workload
+from detectors.errors import DetectorError, InputError
+from detectors.options import match_keys, match_name, resolve_path
+
+ENTRY_POINT_GROUP = "linksim.detectors"
+
+
+def entry_points() -> dict[str, str]:
+    """Installed detectors, name → "module:Class"."""
+    found = importlib.metadata.entry_points(group=ENTRY_POINT_GROUP)
+    return {entry.name: f"{entry.module}:{entry.attr}" for entry in found}
+
+
+class PlugIn(Detector):
+    """Wraps a subclass of `Detector`, or any class with the same `detect` method."""
+
+    def __init__(self, name: str, options: dict[str, Any]) -> None:
+        self.name = name
+        with self._blame():
+            factory, self._local_modules = _load(name if ":" in name else entry_points()[name])
+            self.options = _accepted_options(factory, options)
+            self.inner = factory(**self.options)
+        if not callable(getattr(self.inner, "detect", None)):
+            raise InputError(f'"{name}" has no detect method; subclass detectors.Detector and write decide')
+        modules = self._local_modules or [inspect.getmodule(factory)]
+        files = sorted(Path(file) for module in modules if (file := getattr(module, "__file__", None)))
+        source = b"".join(file.read_bytes() for file in files if file.is_file())
+        self._source_digest = hashlib.sha256(source).hexdigest()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Files beside a scenario travel by value, because a worker may not see that folder."""
+        with _importable(self._local_modules):
+            try:
+                inner = cloudpickle.dumps(self.inner)
+            except Exception as error:
+                raise InputError(
+                    f'detector "{self.name}" cannot be sent to a worker ({error}); '
+                    "open files and locks when they are first used, or run with --workers 1"
+                ) from error
+        return {**vars(self), "inner": inner, "_local_modules": []}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, inner=cloudpickle.loads(state["inner"]))
+
+    def identity(self) -> dict[str, Any]:
+        """The options and the source code, so that an edited detector does not resume old results."""
+        return {"options": json.loads(json.dumps(self.options, default=repr)), "source": self._source_digest}
+
+    @property
+    def gives_llr(self) -> bool:
+        return bool(getattr(self.inner, "gives_llr", getattr(self.inner, "soft", False)))
+
+    def check(self, link: LinkShape) -> None:
+        if isinstance(self.inner, Detector):
+            with self._blame():
+                self.inner.check(link)
+
+    def workload(self, link: LinkShape) -> Workload:
+        return self.inner.workload(link) if isinstance(self.inner, Detector) else Workload()
+
+    def describe(self, link: LinkShape, frames: int) -> dict[str, str | int | float]:
+        return self.inner.describe(link, frames) if isinstance(self.inner, Detector) else {}
+
+    def decide(self, batch: Batch) -> Detection:
+        # Copies, so that a plug-in that writes to its input cannot change another detector's frames.
+        arrays = batch.y.copy(), batch.h.copy(), batch.noise_var.copy()
+        modulation = batch.link.constellation.name
+        with self._blame():
+            if getattr(type(self.inner), "detect", None) is Detector.detect:
+                answer = self.inner.detect(*arrays, modulation, batch.seed, first_frame=batch.first_frame)
+            else:
+                answer = self.inner.detect(*arrays, modulation=modulation, seed=int(batch.seeds[0]) >> 33)
+            return _checked(answer, (len(batch), batch.link.spins), self.gives_llr)
+
+    @contextmanager
+    def _blame(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            raise
+        except Exception as error:
+            raise DetectorError(f'detector "{self.name}" failed: {type(error).__name__}: {error}') from error
+
+
+def _checked(answer: Any, shape: tuple[int, int], needs_llr: bool) -> Detection:
+    bits = np.asarray(getattr(answer, "bits", answer))
+    if bits.shape != shape:
+        raise ValueError(f"its bits have shape {bits.shape}, not [frames, tx · bits per symbol] = {shape}")
+    if not ((bits == 0) | (bits == 1)).all():
+        raise ValueError("its bits must be 0 or 1; symbol +1 is bit 0")
+    llr = getattr(answer, "llr", None)
+    if llr is not None or needs_llr:
+        llr = np.asarray(llr, np.float64)
+        if llr.shape != shape or not np.isfinite(llr).all():
+            raise ValueError(f"its llr must be finite and of shape {shape}")
+    stats = {name: np.asarray(values) for name, values in (getattr(answer, "stats", None) or {}).items()}
+    for name, values in stats.items():
+        if values.shape != shape[:1] or values.dtype.kind not in "biuf" or not np.isfinite(values).all():
+            raise ValueError(f'its stat "{name}" must hold one finite real number for each frame')
+    return Detection(bits.astype(np.uint8), llr, stats, getattr(answer, "bits_by_shots", {}))
+
+
+def _accepted_options(factory: Any, options: dict[str, Any]) -> dict[str, Any]:
+    signature = inspect.signature(factory)
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in signature.parameters.values()):
+        return options
+    exact = all(key in signature.parameters for key in options)
+    matched = options if exact else match_keys(options, signature.parameters)
+    try:
+        signature.bind(**matched)
+    except TypeError as error:
+        raise InputError(f"{error}; add it to the detector's options") from None
+    return matched
+
+
+def _load(target: str) -> tuple[Any, list[ModuleType]]:
+    """The class that "module:Class" names, and the modules read from the scenario's folder to get it."""
+    module_name, _, class_name = (part.strip() for part in target.rpartition(":"))
+    is_path = module_name.endswith(".py")
+    file = resolve_path(module_name if is_path else module_name.replace(".", "/") + ".py")
+    imported = getattr(sys.modules.get(module_name), "__file__", None)
+    local: list[ModuleType] = []
+    if file.is_file() and not (imported and Path(imported).resolve() == file):
+        module, local = _load_file(file)
+    else:
+        missing = f'cannot find "{module_name}": it is not an installed module, and there is no file {file}'
+        if is_path or not all(part.isidentifier() for part in module_name.split(".")):
+            raise InputError(missing)
+        try:
+            module = importlib.import_module(module_name)
+        except ModuleNotFoundError as error:
+            if error.name and (module_name + ".").startswith(error.name + "."):
+                raise InputError(missing) from None
+            raise
+    if not hasattr(module, class_name):
+        classes = [name for name, value in vars(module).items() if inspect.isclass(value)]
+        class_name = match_name(class_name, classes, f"class in {module_name}:")
+    return getattr(module, class_name), local
+
+
+def _load_file(file: Path) -> tuple[ModuleType, list[ModuleType]]:
+    """Run a file, and the neighbours it imports, without leaving their names to shadow other modules."""
+    spec = importlib.util.spec_from_file_location(f"linksim_plugin_{file.stem}", file)
+    assert spec is not None
+    module = importlib.util.module_from_spec(spec)
+    before = set(sys.modules)
+    sys.modules[spec.name] = module
+    sys.path.insert(0, str(file.parent))
+    importlib.invalidate_caches()
+    try:
+        # Compiled from source: cached bytecode misses an edit made within the same second.
+        exec(compile(file.read_bytes(), str(file), "exec"), vars(module))
+    finally:
+        sys.path.remove(str(file.parent))
+        names = sorted(name for name in set(sys.modules) - before if _is_beside(name, file))
+        local = [sys.modules.pop(name) for name in names]
+    return module, local
+
+
+def _is_beside(name: str, file: Path) -> bool:
+    top = name.partition(".")[0]
+    if top in ("linksim", "detectors", "angle_tables"):
+        return False
+    origin = Path(getattr(sys.modules[name], "__file__", None) or "/")
+    return origin in (file, file.parent / f"{top}.py") or origin.is_relative_to(file.parent / top)
+
+
+@contextmanager
+def _importable(modules: list[ModuleType]) -> Iterator[None]:
+    for module in modules:
+        sys.modules[module.__name__] = module
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        yield
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+            del sys.modules[module.__name__]

@@ -1,0 +1,49 @@
+"""Detectors by name."""
+
+from importlib import import_module
+from typing import Any
+
+from detectors import plugins
+from detectors.contract import Detector
+from detectors.options import find_name, match_name
+
+# Modules are imported on first use, so that a run compiles and loads only what it needs.
+BUILT_IN = {
+    "zf": "detectors.classical.linear:ZeroForcing",
+    "mmse": "detectors.classical.linear:MMSE",
+    "ml": "detectors.classical.exhaustive:ExhaustiveML",
+    "sphere": "detectors.classical.sphere:SphereDecoder",
+    "kbest": "detectors.classical.kbest:KBest",
+    "ep": "detectors.classical.ep:ExpectationPropagation",
+    "annealing": "detectors.classical.annealing:Annealing",
+    "random": "detectors.sampling:RandomGuessing",
+    "qaoa": "detectors.qaoa.detector:QAOA",
+    "sionna": "detectors.sionna_bridge.detector:SionnaDetector",
+}
+
+
+def canonical_name(name: str) -> str:
+    """A detector's type as results spell it."""
+    if ":" in str(name):
+        return str(name).strip()
+    return find_name(name, BUILT_IN) or match_name(
+        name, [*BUILT_IN, *plugins.entry_points()], "detector type"
+    )
+
+
+def built_in_class(name: str) -> Any:
+    module, _, attribute = BUILT_IN[name].partition(":")
+    return getattr(import_module(module), attribute)
+
+
+def create(type: str, /, **options: Any) -> Detector:
+    """Make a detector from a built-in type, an entry point's name, or "module:Class".
+
+    >>> create("mmse").detect([[0.9, -1.2]], [[[1, 0], [0, 1]]], 0.1).bits
+    array([[0, 1]], dtype=uint8)
+    """
+    name = canonical_name(type)
+    if name in BUILT_IN:
+        detector: Detector = built_in_class(name)(**options)
+        return detector
+    return plugins.PlugIn(name, options)

@@ -1,0 +1,120 @@
+"""Sampled spin strings: their packing, their exact costs and the best among them.
+
+A string is packed into 64-bit words, spin j at bit j % 64 of word j // 64. Samples are
+[frames, shots, words].
+
+Costs come from tables. Spins go in groups of four, and each pair of groups has a 16 × 16 table that holds
+the couplings between them. The terms within a group are added to one table that the group is in.
+"""
+
+import numpy as np
+
+from detectors.arrays import Array, BitArray, RealArray, WordArray
+from detectors.ising import IsingBatch
+from detectors.jit import fast_kernel, inlined, kernel
+from detectors.machine import share
+
+
+def word_count(spins: int) -> int:
+    return (spins + 63) // 64
+
+
+def pack(bits: Array) -> WordArray:
+    """Words [..., words] for bits [..., n]."""
+    padded = np.zeros((*bits.shape[:-1], 64 * word_count(bits.shape[-1])), np.uint8)
+    padded[..., : bits.shape[-1]] = bits
+    return np.packbits(padded, axis=-1, bitorder="little").view(np.uint64)
+
+
+def unpack(words: WordArray, spins: int) -> BitArray:
+    """Bits [..., spins] for words [..., words]."""
+    return np.unpackbits(np.ascontiguousarray(words).view(np.uint8), axis=-1, count=spins, bitorder="little")
+
+
+def sample_costs(problems: IsingBatch, samples: WordArray) -> RealArray:
+    """The cost C of every sample, [frames, shots], in double precision."""
+    costs = np.empty(samples.shape[:2])
+    couplings, fields = np.ascontiguousarray(problems.couplings), np.ascontiguousarray(problems.fields)
+    grain = 1 + 200_000 // samples.shape[1]
+    share(_score, len(problems), couplings, fields, np.ascontiguousarray(samples), costs, grain=grain)
+    return costs
+
+
+def lowest_cost_by_level(samples: WordArray, costs: RealArray, dimensions: int, bits: int) -> RealArray:
+    """The lowest cost seen with each level in each dimension of `bits` spins, [frames, dimensions, levels]."""
+    lowest = np.full((len(samples), dimensions, 1 << bits), np.inf)
+    share(_lowest_by_level, len(samples), np.ascontiguousarray(samples), costs, bits, lowest, grain=16)
+    return lowest
+
+
+@inlined
+def _spin(string: int, position: int) -> int:
+    return 1 - 2 * ((string >> position) & 1)
+
+
+@fast_kernel
+def _score(
+    start: int, stop: int, couplings: RealArray, fields: RealArray, samples: WordArray, costs: RealArray
+) -> None:
+    spins, shots = fields.shape[1], samples.shape[1]
+    groups = max(2, (spins + 3) // 4)
+    signs = np.empty((4, 16))
+    for j in range(4):
+        for string in range(16):
+            signs[j, string] = _spin(string, j)
+    own = np.empty((groups, 16))
+    table = np.empty(256)
+    felt = np.empty((4, 16))
+    nibbles = np.empty((groups, shots), np.uint8)
+    for frame in range(start, stop):
+        coupling, total = couplings[frame], costs[frame]
+        strings = samples[frame].reshape(-1)
+        for group in range(groups):
+            shift, nibble = np.uint64(4 * (group % 16)), nibbles[group]
+            if samples.shape[2] == 1:  # Without a stride the loop vectorises.
+                for shot in range(shots):
+                    nibble[shot] = (strings[shot] >> shift) & np.uint64(15)
+            else:
+                for shot in range(shots):
+                    nibble[shot] = (samples[frame, shot, group // 16] >> shift) & np.uint64(15)
+            for string in range(16):
+                own[group, string] = 0.0
+            for j in range(4 * group, min(4 * group + 4, spins)):
+                for string in range(16):
+                    own[group, string] += fields[frame, j] * signs[j % 4, string]
+                for k in range(4 * group, j):
+                    for string in range(16):
+                        own[group, string] += coupling[j, k] * signs[j % 4, string] * signs[k % 4, string]
+        for shot in range(shots):
+            total[shot] = 0.0
+        for high in range(1, groups):
+            for low in range(high):
+                felt.fill(0.0)
+                for j in range(4 * high, min(4 * high + 4, spins)):
+                    for k in range(4):
+                        for string in range(16):
+                            felt[j % 4, string] += coupling[j, 4 * low + k] * signs[k, string]
+                for upper in range(16):
+                    own_upper = own[high, upper] if low == 0 else 0.0
+                    for lower in range(16):
+                        cost = own_upper + (own[0, lower] if high == 1 else 0.0)
+                        for j in range(4):
+                            cost += signs[j, upper] * felt[j, lower]
+                        table[16 * upper + lower] = cost
+                uppers, lowers = nibbles[high], nibbles[low]
+                for shot in range(shots):
+                    total[shot] += table[np.uint8(16 * uppers[shot] + lowers[shot])]
+
+
+@kernel
+def _lowest_by_level(
+    start: int, stop: int, samples: WordArray, costs: RealArray, bits: int, lowest: RealArray
+) -> None:
+    for frame in range(start, stop):
+        for shot in range(samples.shape[1]):
+            for dimension in range(lowest.shape[1]):
+                level = 0
+                for bit in range(bits):
+                    spin = dimension * bits + bit
+                    level |= ((np.int64(samples[frame, shot, spin >> 6]) >> (spin & 63)) & 1) << bit
+                lowest[frame, dimension, level] = min(lowest[frame, dimension, level], costs[frame, shot])
