@@ -41,7 +41,7 @@ def sample_costs(problems: IsingBatch, samples: WordArray) -> RealArray:
 
 
 def lowest_cost_by_level(samples: WordArray, costs: RealArray, dimensions: int, bits: int) -> RealArray:
-    """The lowest cost seen with each level in each dimension of `bits` spins, [frames, dimensions, levels]."""
+    """The lowest cost with each level in each dimension of `bits` spins, [frames, dimensions, levels]."""
     lowest = np.full((len(samples), dimensions, 1 << bits), np.inf)
     share(_lowest_by_level, len(samples), np.ascontiguousarray(samples), costs, bits, lowest, grain=16)
     return lowest

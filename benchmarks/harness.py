@@ -1,0 +1,31 @@
+"""How every benchmark times its work and shows its figures."""
+
+import statistics
+import time
+from collections.abc import Callable, Iterable, Sequence
+
+
+def seconds(work: Callable[[], object], *, budget: float = 1.0, warm_up: bool = True) -> float:
+    """The median wall time of `work`, over as many calls as fit in `budget` seconds, and at least one."""
+    if warm_up:
+        work()
+    times: list[float] = []
+    while sum(times) < budget:
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def duration(time_in_seconds: float) -> str:
+    for unit, scale in (("s", 1.0), ("ms", 1e-3), ("µs", 1e-6)):
+        if time_in_seconds >= scale:
+            return f"{time_in_seconds / scale:.3g} {unit}"
+    return f"{time_in_seconds / 1e-9:.3g} ns"
+
+
+def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a Markdown table, each row as soon as it is measured."""
+    print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
