@@ -1,0 +1,52 @@
+"""The shipped tables, and the choice among them."""
+
+import difflib
+import os
+from functools import cache
+from pathlib import Path
+
+from angle_tables import schema
+from angle_tables.errors import TableError
+from angle_tables.table import AngleTable
+
+_DATA = Path(__file__).parent / "data"
+# Best first.
+_FOR_ONE_SPIN_AN_AXIS = ("trained", "sk", "published")
+_FOR_QAM = ("trained-16qam", *_FOR_ONE_SPIN_AN_AXIS)
+
+
+def shipped() -> list[str]:
+    """The names of the tables that come with the package."""
+    return list(_shipped_names())
+
+
+def load(name_or_path: str | os.PathLike[str]) -> AngleTable:
+    """A shipped table by its name, or any table by its path."""
+    if isinstance(name_or_path, str) and name_or_path in _shipped_names():
+        return _load_shipped(name_or_path)
+    path = Path(os.path.expanduser(name_or_path))
+    if not os.path.exists(path):
+        close = difflib.get_close_matches(str(name_or_path).lower(), shipped(), n=1)
+        hint = f' (did you mean "{close[0]}"?)' if close else ""
+        raise TableError(
+            f'no angle table "{name_or_path}"{hint}: give the path of a table\'s file, or one of '
+            + ", ".join(shipped())
+        )
+    return AngleTable(**dict(schema.read(path)))
+
+
+def default_name(depth: int, modulation: str, rows: int, spins: int) -> str:
+    """The best shipped table for a link. If none has this depth, the best one, whose lookup says so."""
+    ranking = _FOR_ONE_SPIN_AN_AXIS if modulation in ("bpsk", "qpsk") else _FOR_QAM
+    names = [name for name in ranking if name in _shipped_names()]
+    return next((name for name in names if depth in load(name).depths), names[0])
+
+
+@cache
+def _shipped_names() -> tuple[str, ...]:
+    return tuple(sorted(path.stem for path in _DATA.glob("*.json")))
+
+
+@cache
+def _load_shipped(name: str) -> AngleTable:
+    return load(_DATA / f"{name}.json")

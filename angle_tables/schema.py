@@ -1,0 +1,129 @@
+"""What a table's file holds, and how it is read and written: JSON, with one entry on each line."""
+
+import json
+import os
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from angle_tables.errors import TableError
+
+FORMAT = "qaoa-linksim angle table"
+VERSION = 1
+MAX_DEPTH = 1000
+
+Start = Literal["plus", "mmse", "ep"]
+Method = Literal["published", "optimised", "extrapolated", "trained"]
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Layers = tuple[Annotated[Number, Field(ge=-1e6, le=1e6)], ...]
+
+
+class Entry(BaseModel):
+    """The angles of one depth for one link."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    depth: int = Field(strict=True, ge=1, le=MAX_DEPTH)
+    snr_db: Number = Field(ge=-1000, le=1000)
+    rows_per_spin: Number = Field(gt=0)
+    """m/n."""
+    spins: int | None = Field(None, strict=True, ge=1)
+    """The size that the entry is meant for, in a table that tells sizes apart."""
+    method: Method
+    gamma: Layers
+    """γ̃, which the detector divides by the mean squared column norm of the channel."""
+    beta: Layers
+    details: dict[str, str | int | Number] = Field(default_factory=dict)
+    """How the entry was made and how it did. Lookup never reads this."""
+
+    @model_validator(mode="after")
+    def _one_pair_a_layer(self) -> "Entry":
+        if not len(self.gamma) == len(self.beta) == self.depth:
+            counts = f"{len(self.gamma)} gamma and {len(self.beta)} beta"
+            raise ValueError(f"depth {self.depth} needs that many of each angle, not {counts}")
+        return self
+
+    @property
+    def place(self) -> tuple[int, int, float, float]:
+        """The coordinates, in the order by which tables are sorted."""
+        return self.spins or 0, self.depth, self.rows_per_spin, self.snr_db
+
+
+class Contents(BaseModel):
+    """All of a table's file but its format and version."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    name: str = Field(min_length=1)
+    description: str = ""
+    command: str = ""
+    """The command that makes the table again."""
+    modulation: str | None = None
+    start: Start = "plus"
+    entries: tuple[Entry, ...]
+
+    @model_validator(mode="after")
+    def _entries_are_unambiguous(self) -> "Contents":
+        if not self.entries:
+            raise ValueError("it has no entries")
+        (_, depth, ratio, snr_db), count = Counter(entry.place for entry in self.entries).most_common(1)[0]
+        if count > 1:
+            raise ValueError(f"{count} entries are for depth {depth}, {snr_db:g} dB and m/n = {ratio:g}")
+        if len({entry.spins is None for entry in self.entries}) > 1:
+            raise ValueError("either every entry gives spins, or none does")
+        return self
+
+
+def read(path: Path) -> Contents:
+    """The checked contents of a table's file."""
+    remedy = "Restore the file, or make it again with `linksim angles`"
+    try:
+        document = json.loads(path.read_bytes())
+    except OSError as error:
+        raise TableError(f"{path}: cannot read the angle table: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise TableError(f"{path}: the angle table is not valid JSON ({error}). {remedy}") from None
+    if not isinstance(document, dict) or document.pop("format", None) != FORMAT:
+        raise TableError(f'{path}: this is not an angle table: it lacks "format": "{FORMAT}". {remedy}')
+    version = document.pop("version", None)
+    if type(version) is not int or version < 1:
+        raise TableError(f"{path}: the angle table is damaged: its version is {version!r}. {remedy}")
+    if version > VERSION:
+        raise TableError(
+            f"{path}: the angle table has format version {version}, and this release reads up to {VERSION}. "
+            "Upgrade qaoa-linksim"
+        )
+    try:
+        return Contents.model_validate(document)
+    except ValidationError as error:
+        raise TableError(f"{path}: the angle table is damaged: {first_fault(error)}. {remedy}") from None
+
+
+def first_fault(error: ValidationError) -> str:
+    """The place and the cause of the first thing that is wrong."""
+    fault = error.errors()[0]
+    place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in fault["loc"])
+    cause = fault["msg"].removeprefix("Value error, ")
+    return f"{place.lstrip('.')}: {cause}" if place else cause
+
+
+def write(contents: Contents, path: Path) -> None:
+    """Replace the file in one step, so that a reader or an interruption never finds half of it."""
+    header = {"format": FORMAT, "version": VERSION, **contents.model_dump(exclude={"entries"})}
+    lines = [f'  "{key}": {json.dumps(value, ensure_ascii=False)},' for key, value in header.items()]
+    entries = (
+        json.dumps(entry.model_dump(exclude_defaults=True), ensure_ascii=False) for entry in contents.entries
+    )
+    text = "\n".join(["{", *lines, '  "entries": [', "    " + ",\n    ".join(entries), "  ]", "}\n"])
+    draft = path.parent / f".{path.name}.{os.getpid()}"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            draft.write_text(text, encoding="utf-8")
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise TableError(f"{path}: cannot write the table: {error.strerror}. Choose another path") from None
