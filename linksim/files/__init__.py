@@ -1,0 +1,1 @@
+"""Reading and writing users' files: text, arrays and frames."""

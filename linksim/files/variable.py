@@ -1,0 +1,124 @@
+"""An array in a file, whose shape is known and checked before any of it is read."""
+
+import math
+import struct
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from tokenize import TokenError
+from typing import Any
+
+import numpy as np
+
+from detectors.arrays import Array
+from detectors.errors import InputError
+from detectors.machine import available_memory, format_bytes
+
+MAX_ARRAY_BYTES = 8 << 30
+MAX_VARIABLES = 100_000
+# What NumPy, zipfile, zlib and h5py raise on bytes that make no sense.
+_SIGNS_OF_DAMAGE = (
+    OSError,
+    ValueError,
+    EOFError,
+    LookupError,
+    RuntimeError,
+    TypeError,
+    OverflowError,
+    SyntaxError,
+    TokenError,
+    struct.error,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+
+
+@contextmanager
+def damage_reported(place: str) -> Iterator[None]:
+    """Turn a reader's failure inside the block into an `InputError`."""
+    try:
+        yield
+    except InputError:
+        raise
+    except _SIGNS_OF_DAMAGE as error:
+        raise InputError(f"{place} is damaged or cut off ({error}); save or copy the file again") from None
+
+
+def shape_text(shape: Sequence[int]) -> str:
+    return " × ".join(map(str, shape)) or "a single number"
+
+
+def check_size(place: str, shape: Sequence[int], item_bytes: int) -> None:
+    """Refuse an array that is beyond the limit or would not fit in memory."""
+    size = math.prod(shape) * item_bytes
+    found = f"{place} is {shape_text(shape)}, which takes {format_bytes(size)}"
+    if size > MAX_ARRAY_BYTES:
+        raise InputError(f"{found}; the limit is {format_bytes(MAX_ARRAY_BYTES)}. Save a part of it")
+    # Reading, converting and reordering hold up to three copies. Small arrays skip the look-up.
+    if size > 1 << 24 and 3 * size > (free := available_memory()):
+        raise InputError(
+            f"{found} and three times that while it is read, but {format_bytes(free)} of memory is "
+            "available. Save a part of it"
+        )
+
+
+@dataclass
+class Variable:
+    """One named entry of a file. Each format's subclass writes `load`."""
+
+    file: str
+    name: str
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+
+    @property
+    def place(self) -> str:
+        return f'{self.file}: variable "{self.name}"' if self.name else self.file
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.dtype.kind in "biufc"
+
+    def load(self) -> Array:
+        """The whole array, unchecked."""
+        raise NotImplementedError
+
+    def load_part(self, axis: int, start: int, stop: int) -> Array | None:
+        """A slice along one axis, or None if the format cannot give it without reading everything."""
+        return None
+
+    def read(self) -> Array:
+        """The whole array, in the type it was saved in."""
+        check_size(self.place, self.shape, max(self.dtype.itemsize, 16 if self.dtype.kind == "c" else 8))
+        with damage_reported(self.place):
+            return self.load()
+
+    def read_part(self, axis: int, start: int, stop: int) -> Array:
+        """A slice along one axis, which comes first in the result."""
+        with damage_reported(self.place):
+            part = self.load_part(axis, start, stop)
+        if part is None:
+            return np.moveaxis(self._whole, axis, 0)[start:stop]
+        return np.moveaxis(part, axis, 0)
+
+    @cached_property
+    def _whole(self) -> Array:
+        return self.read()
+
+
+class Unreadable(Variable):
+    """An entry that is listed, so that asking for it gets an explanation."""
+
+    def __init__(self, file: str, name: str, reason: str) -> None:
+        super().__init__(file, name, (), np.dtype(object))
+        self.reason = reason
+
+    def load(self) -> Array:
+        raise InputError(f"{self.place} {self.reason}")
