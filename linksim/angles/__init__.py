@@ -1,0 +1,1 @@
+"""Making and viewing angle tables: the work behind `linksim angles`."""
