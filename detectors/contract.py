@@ -107,3 +107,7 @@ class Detector(ABC):
     def describe(self, link: LinkShape, frames: int) -> dict[str, str | int | float]:
         """Facts about a run of `frames` frames that a user should see, such as the size of a circuit."""
         return {}
+
+    def data_digests(self, link: LinkShape) -> dict[str, str]:
+        """Digests of the data, such as angle tables, that results on the link depend on, by role."""
+        return {}

@@ -80,6 +80,9 @@ class PlugIn(Detector):
     def describe(self, link: LinkShape, frames: int) -> dict[str, str | int | float]:
         return self.inner.describe(link, frames) if isinstance(self.inner, Detector) else {}
 
+    def data_digests(self, link: LinkShape) -> dict[str, str]:
+        return self.inner.data_digests(link) if isinstance(self.inner, Detector) else {}
+
     def decide(self, batch: Batch) -> Detection:
         # Copies, so that a plug-in that writes to its input cannot change another detector's frames.
         arrays = batch.y.copy(), batch.h.copy(), batch.noise_var.copy()

@@ -152,7 +152,7 @@ def phase_and_mix_core(
 ) -> None:
     """Apply the tabulated phase to a tile, and then a mixer to the core qubits.
 
-    This step is bound by arithmetic, so it fetches the tile at `next_base` meanwhile, unless that is negative.
+    Arithmetic bounds this step, so it fetches the tile at `next_base` meanwhile, unless that is negative.
     """
     real, imag, offsets = tables.real, tables.imag, tiling.offsets
     by_low_start, cross_start = table_starts(tiling)

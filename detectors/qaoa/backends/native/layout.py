@@ -24,6 +24,8 @@ ROW = 32
 RUN = 8 * ROW
 # 2⁹ runs are 512 kB, which fits the second-level cache of current processors.
 NEAR_QUBITS = 9
+# Up to this size each thread takes whole frames. Above it, all threads share one state.
+LARGEST_STATE_PER_THREAD = 20
 
 
 class Tiling(NamedTuple):

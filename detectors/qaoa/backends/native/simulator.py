@@ -10,6 +10,7 @@ from detectors.jit import kernel
 from detectors.qaoa.backends.contract import Backend, Circuits, CircuitShape
 from detectors.qaoa.backends.native.evolve import apply_layer
 from detectors.qaoa.backends.native.layout import (
+    LARGEST_STATE_PER_THREAD,
     NEAR_QUBITS,
     ROW,
     Layout,
@@ -29,8 +30,6 @@ from detectors.qaoa.backends.native.program import Program, compile_circuits
 from detectors.qaoa.backends.native.tables import Tables, make_tables
 from detectors.sampling import Samples
 
-# Up to this size each thread takes whole frames. Above it, all threads share one state.
-LARGEST_STATE_PER_THREAD = 20
 _MAX_QUBITS = 40
 
 
@@ -40,8 +39,8 @@ def require_memory(qubits: int, needed: int) -> None:
     if needed > 64 << 20 and needed > (available := machine.available_memory()):
         size = machine.format_bytes(needed) if qubits <= _MAX_QUBITS else "more than any computer has"
         raise InputError(
-            f"a state vector of {qubits} qubits needs {size}, and {machine.format_bytes(available)} of memory "
-            "is available; set max_qubits (such as 16) to split the problem, or use a smaller link"
+            f"a state vector of {qubits} qubits needs {size}, and {machine.format_bytes(available)} of "
+            "memory is available; set max_qubits (such as 16) to split the problem, or use a smaller link"
         )
 
 
@@ -58,6 +57,9 @@ class NativeBackend(Backend):
         qubits = min(shape.qubits, _MAX_QUBITS)
         seconds = 1e-5 + 1.5e-9 * 2**qubits * (shape.depth + 1) + 5e-10 * shape.shots * qubits
         return Workload(seconds, state_bytes(qubits) + 32 * shape.shots)
+
+    def describe(self, shape: CircuitShape, circuits: int) -> dict[str, str | int | float]:
+        return {"two-qubit gates": shape.depth * shape.qubits * (shape.qubits - 1) // 2}
 
     def run(self, circuits: Circuits, shots: int, seeds: WordArray) -> Samples:
         spins = circuits.problems.spins

@@ -137,7 +137,7 @@ def tabulate_phases(tables: Tables, tiling: Tiling, tile: int, with_cross: bool,
     scaled = table_starts(tiling)[0]
     for index in range(tabulate_tile(tables, tiling, tile, with_cross)):
         turns = values[index] * (0.5 / np.pi)
-        # Taylor series of a quarter of the angle, good to 2e-9, then two doublings. Unlike np.sin it vectorises.
+        # Unlike np.sin this vectorises: a quarter of the angle by series, good to 2e-9, then two doublings.
         x = (np.rint(turns) - turns) * (np.pi / 2)
         u = x * x
         sine = x * (1 + u * (-1 / 6 + u * (1 / 120 + u * (-1 / 5040 + u * (1 / 362880)))))
