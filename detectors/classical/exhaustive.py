@@ -1,0 +1,111 @@
+"""Maximum likelihood by trying every vector."""
+
+import numpy as np
+
+from detectors.arrays import RealArray
+from detectors.batch import Batch, LinkShape
+from detectors.classical.gram import Frames, GramDetector, Workspace, form_gram, gram_seconds, workspace_bytes
+from detectors.classical.lanes import LANES, aligned_zeros, load, minimum, scatter, spread, store, where_less
+from detectors.contract import Detection, Workload
+from detectors.errors import InputError
+from detectors.jit import kernel
+from detectors.machine import share
+from detectors.soft import llr_from_gaps
+
+MAX_BITS = 26
+
+
+class ExhaustiveML(GramDetector):
+    """The vector of lowest ‖y − Hx‖², found by trying them all. For up to 26 bits a frame."""
+
+    def check(self, link: LinkShape) -> None:
+        if link.spins > MAX_BITS:
+            raise InputError(
+                f"ml would try 2^{link.spins} vectors for each frame of {link.tx} {link.constellation.name} "
+                f'streams, and its limit is 2^{MAX_BITS}; use "sphere", which gives the same answers'
+            )
+
+    def workload(self, link: LinkShape) -> Workload:
+        return Workload(gram_seconds(link, 0) + 6e-10 * 2.0 ** min(link.spins, 64), workspace_bytes(link))
+
+    def decide(self, batch: Batch) -> Detection:
+        link, symbols, frames = batch.link, batch.link.constellation, Frames.of(batch)
+        d, levels = link.dimensions, len(symbols.amplitudes)
+        best = np.empty((len(batch), 1))
+        lowest = np.empty((len(batch), d * levels if self.soft else 0))
+
+        def search(start: int, stop: int) -> None:
+            tables = aligned_zeros(d + 1, d + 2, LANES), aligned_zeros(d, levels, LANES)
+            _search(start, stop, frames, Workspace.of(link), *tables, symbols.amplitudes, best, lowest)
+
+        share(search, len(batch), grain=self.grain(link))
+        shifts = symbols.bits_per_axis * np.arange(d, dtype=np.int32)
+        bits = symbols.bits_from_levels((best.astype(np.int32) >> shifts) & (levels - 1))
+        if not self.soft:
+            return Detection(bits)
+        by_level = lowest.reshape(len(batch), d, levels).transpose(2, 0, 1)
+        gaps = [by_level[bit == 0].min(axis=0) - by_level[bit == 1].min(axis=0) for bit in symbols.labels.T]
+        llr = llr_from_gaps(np.stack(gaps, axis=-1), frames.noise_var[:, 0])
+        return Detection(bits, symbols.in_bit_order(llr))
+
+
+@kernel
+def _search(
+    start: int,
+    stop: int,
+    frames: Frames,
+    workspace: Workspace,
+    stack: RealArray,
+    by_level: RealArray,
+    amplitudes: RealArray,
+    best: RealArray,
+    lowest: RealArray,
+) -> None:
+    """Count through all vectors like an odometer whose fastest digit is dimension 0, a frame in each lane.
+
+    Row k of `stack` holds what follows from the digits k and above: for each j < k the slope of the cost
+    in x_j, then their own cost, and the lowest cost met since digit k + 1 last moved. A vector then
+    takes a constant time on average. `best` receives the count at which the lowest cost was met.
+    """
+    gram, last = workspace.gram, stop - 1
+    d, levels = len(gram) - 1, len(amplitudes)
+    own, below = d, d + 1
+    digits = np.zeros(d + 1, np.int64)
+    for first in range(start, stop, LANES):
+        form_gram(frames, first, last, workspace.columns, gram)
+        for j in range(d):
+            store(stack, d, j, -2.0 * load(gram, d, j))
+            store(stack, j, below, spread(np.inf))
+            for level in range(levels):
+                store(by_level, j, level, spread(np.inf))
+        record, winner, count, moved = spread(np.inf), spread(0.0), 0, d - 1
+        while moved < d:
+            for k in range(moved, 0, -1):
+                x = amplitudes[digits[k]]
+                added = x * (x * load(gram, k, k) + load(stack, k + 1, k))
+                store(stack, k, own, load(stack, k + 1, own) + added)
+                for j in range(k):
+                    store(stack, k, j, load(stack, k + 1, j) + 2 * x * load(gram, k, j))
+            least = spread(np.inf)
+            for level in range(levels):
+                x = amplitudes[level]
+                cost = load(stack, 1, own) + x * (x * load(gram, 0, 0) + load(stack, 1, 0))
+                winner = where_less(cost, record, count + level, winner)
+                record, least = minimum(cost, record), minimum(cost, least)
+                store(by_level, 0, level, minimum(cost, load(by_level, 0, level)))
+            count += levels
+            moved = 1
+            while moved < d:
+                digit = digits[moved]
+                store(by_level, moved, digit, minimum(least, load(by_level, moved, digit)))
+                least = minimum(least, load(stack, moved, below))
+                if digit + 1 < levels:
+                    store(stack, moved, below, least)
+                    digits[moved] = digit + 1
+                    break
+                store(stack, moved, below, spread(np.inf))
+                digits[moved] = 0
+                moved += 1
+        scatter(best, first, last, 0, winner)
+        for entry in range(lowest.shape[1]):
+            scatter(lowest, first, last, entry, load(by_level, entry // levels, entry % levels))

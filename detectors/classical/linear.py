@@ -1,0 +1,141 @@
+"""Zero forcing and unbiased MMSE: x̂ = (HᵀH + λI)⁻¹ Hᵀy on the real model, with λ = 0 for zero forcing."""
+
+from dataclasses import replace
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from detectors.arrays import RealArray
+from detectors.batch import Batch, LinkShape
+from detectors.classical.demapping import Estimates
+from detectors.classical.gram import (
+    Frames,
+    GramDetector,
+    Workspace,
+    form_gram,
+    gram_seconds,
+    solve,
+    workspace_bytes,
+)
+from detectors.classical.lanes import LANES, gather, load, maximum, scatter, spread, store
+from detectors.constellations import constellation
+from detectors.contract import Detection, Workload
+from detectors.jit import kernel
+from detectors.machine import share
+
+# Frames on which the normal equations magnify rounding by more than this are solved again by SVD.
+_LARGEST_MAGNIFICATION = 1e9
+
+
+class _Linear(GramDetector):
+    demapping: Literal["maxlog", "app"] = Field(
+        "maxlog",
+        description="LLRs from the best level with each bit value (maxlog) or from all levels (app).",
+    )
+    widely_linear: bool = Field(
+        True, description="For BPSK on a complex channel, use the knowledge that the symbols are real."
+    )
+
+    regularised: ClassVar[bool]
+
+    def decide(self, batch: Batch) -> Detection:
+        return self._estimates(batch).detection(soft=self.soft, max_log=self.demapping == "maxlog")
+
+    def workload(self, link: LinkShape) -> Workload:
+        link = self._solved_link(link)
+        always_singular = not self.regularised and link.rows < link.dimensions
+        by_svd = 5e-6 + 5e-9 * link.rows * link.dimensions * (20 + link.rows) if always_singular else 0
+        return Workload(gram_seconds(link, 1) + by_svd, workspace_bytes(link))
+
+    def _solved_link(self, link: LinkShape) -> LinkShape:
+        """The textbook filter for BPSK is that for QPSK, with the imaginary outputs dropped."""
+        if self.widely_linear or link.is_real or link.constellation.axes == 2:
+            return link
+        return replace(link, constellation=constellation("qpsk"))
+
+    def _estimates(self, batch: Batch) -> Estimates:
+        symbols, link = batch.link.constellation, self._solved_link(batch.link)
+        batch = replace(batch, link=link)
+        frames = Frames.of(batch)
+        mean, variance = np.empty((2, len(batch), link.dimensions))
+        magnification = np.empty((len(batch), 1))
+        load_per_noise = float(link.constellation.axes * self.regularised)
+
+        def equalise(start: int, stop: int) -> None:
+            _equalise(start, stop, frames, Workspace.of(link), load_per_noise, mean, variance, magnification)
+
+        share(equalise, len(batch), grain=self.grain(link))
+        delicate = np.flatnonzero(~(magnification < _LARGEST_MAGNIFICATION))
+        size = 1 + (1 << 18) // (link.dimensions * max(link.rows, link.dimensions))
+        for start in range(0, len(delicate), size):
+            chosen = delicate[start : start + size]
+            part = Batch(batch.y[chosen], batch.h[chosen], batch.noise_var[chosen], link)
+            mean[chosen], variance[chosen] = self._by_svd(part)
+        kept = slice(None, None, link.constellation.axes // symbols.axes)
+        return Estimates(mean[:, kept], variance[:, kept], symbols)
+
+    def _by_svd(self, batch: Batch) -> tuple[RealArray, RealArray]:
+        """Means and variances for any rank. Without regularisation the filter is the pseudo-inverse."""
+        model, energy = batch.real, 1 / batch.link.constellation.axes
+        noise_var = model.noise_var[:, None]
+        left, values, right = np.linalg.svd(model.h, full_matrices=False)
+        usable = values > values[:, :1] * max(model.h.shape[1:]) * np.finfo(np.float64).eps
+        with np.errstate(all="ignore"):
+            inverse = np.where(usable, 1 / (values + self.regularised * noise_var / energy / values), 0)
+            weights = (right.swapaxes(1, 2) * inverse[:, None]) @ left.swapaxes(1, 2)
+            response = weights @ model.h
+            diagonal = np.einsum("fjj->fj", response)
+            gain = diagonal.copy()
+            diagonal[:] = 0
+            error = energy * (response**2).sum(axis=2) + noise_var * (weights**2).sum(axis=2)
+            bias = gain if self.regularised else 1
+            mean, variance = (weights @ model.y[..., None])[..., 0] / bias, error / gain / bias
+        heard = (gain > 0) & np.isfinite(mean) & np.isfinite(variance)
+        return np.where(heard, mean, 0), np.where(heard, variance, np.inf)
+
+
+class ZeroForcing(_Linear):
+    """Applies the channel's pseudo-inverse and decides each stream alone."""
+
+    regularised = False
+
+
+class MMSE(_Linear):
+    """The linear filter of least mean square error, scaled to be unbiased."""
+
+    regularised = True
+
+    def posterior(self, batch: Batch) -> RealArray:
+        """The probability of each of the constellation's `amplitudes`, [frames, dimensions, levels]."""
+        return self._estimates(batch).posterior()
+
+
+@kernel
+def _equalise(
+    start: int,
+    stop: int,
+    frames: Frames,
+    workspace: Workspace,
+    load_per_noise: float,
+    mean: RealArray,
+    variance: RealArray,
+    magnification: RealArray,
+) -> None:
+    columns, gram, factor, prior, solution = workspace
+    last = stop - 1
+    for first in range(start, stop, LANES):
+        form_gram(frames, first, last, columns, gram)
+        noise_var = gather(frames.noise_var, first, last, 0)
+        loading = noise_var * load_per_noise
+        for j in range(mean.shape[1]):
+            store(prior, 0, j, loading)
+        solve(gram, prior, factor, solution)
+        total = spread(0.0)
+        for j in range(mean.shape[1]):
+            inverse = load(solution, 1, j)
+            unbias = 1.0 / maximum(0.0, 1.0 - loading * inverse)
+            scatter(mean, first, last, j, load(solution, 0, j) * unbias)
+            scatter(variance, first, last, j, noise_var * inverse * unbias)
+            total += inverse * load(gram, j, j) + unbias
+        scatter(magnification, first, last, 0, total)
