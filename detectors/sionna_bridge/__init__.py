@@ -1,0 +1,1 @@
+"""Our detectors as Sionna blocks, and Sionna's detectors as ours."""

@@ -1,0 +1,178 @@
+"""Any of our detectors as a Sionna block."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from detectors.arrays import Array
+from detectors.batch import finite_array
+from detectors.constellations import CONSTELLATIONS, Constellation, constellation
+from detectors.contract import Detection, Detector
+from detectors.errors import InputError
+from detectors.options import match_name, shown
+from detectors.registry import create
+from detectors.sionna_bridge import framework
+
+# How far from Hermitian a covariance computed in single precision may be, relative to its diagonal.
+_ROUNDING = 1e-4
+
+
+def to_sionna(
+    detector: str | Detector,
+    /,
+    modulation: str | None = None,
+    *,
+    num_bits_per_symbol: int | None = None,
+    output: str = "bit",
+    hard_out: bool = False,
+    seed: int | None = None,
+    precision: str | None = None,
+    **options: Any,
+) -> Any:
+    """Make a Sionna block with the call `(y, h, s)` of Sionna's own MIMO detectors.
+
+    `y` is [..., rx], `h` is [..., rx, tx] and the noise covariance `s` is [..., rx, rx]. Their leading
+    dimensions broadcast. The block has no gradient, and XLA cannot compile it.
+
+    Args:
+        detector: A name for `detectors.create`, or a detector.
+        modulation: Such as "qpsk". Give this or `num_bits_per_symbol`.
+        num_bits_per_symbol: 2, 4, 6 or 8 for Sionna's "qam", or 1 for its "pam".
+        output: "bit" gives LLRs [..., tx, bits per symbol], and "symbol" gives logits [..., tx, points].
+        hard_out: Give bits in place of LLRs, or indices [..., tx] in place of logits.
+        seed: Gives a sampling detector a stream of its own. By default it follows `sionna.phy.config.seed`.
+        precision: "single" or "double". By default Sionna's global setting.
+        **options: The options of a detector given by name.
+    """
+    framework.release("to_sionna")
+    symbols = _chosen_constellation(modulation, num_bits_per_symbol)
+    output = match_name(output, ("bit", "symbol"), "output")
+    if precision is not None:
+        precision = match_name(precision, ("single", "double"), "precision")
+    if seed is not None and (not isinstance(seed, int | np.integer) or seed < 0):
+        raise InputError(f"seed must be a whole number, at least 0, not {shown(seed)}")
+    if isinstance(detector, str):
+        detector = create(detector, **(options if hard_out else {"soft": True, **options}))
+    elif not isinstance(detector, Detector):
+        raise InputError(f"to_sionna takes a detector or its name, not {shown(detector)}")
+    elif options:
+        raise InputError(f"give {', '.join(options)} to the detector when you create it, or pass its name")
+    if not hard_out and not detector.gives_llr:
+        raise InputError("this detector gives no LLRs; create it with soft=True, or pass hard_out=True")
+    return _block_class()(detector, symbols, output, hard_out, seed, precision)
+
+
+def _chosen_constellation(modulation: str | None, bits: int | None) -> Constellation:
+    if modulation is not None and bits is None:
+        return constellation(modulation)
+    if modulation is not None or bits is None:
+        raise InputError('give to_sionna either modulation, such as "qpsk", or num_bits_per_symbol')
+    for symbols in CONSTELLATIONS.values():
+        if symbols.bits_per_symbol == bits:
+            return symbols
+    raise InputError(f"num_bits_per_symbol must be 1, 2, 4, 6 or 8, not {shown(bits)}")
+
+
+@cache
+def _block_class() -> Any:
+    """Defined on first use, because its base class loads TensorFlow or PyTorch."""
+    phy = framework.phy()
+
+    class DetectorBlock(phy.Block):  # type: ignore[misc,name-defined]
+        """See `detectors.to_sionna`."""
+
+        def __init__(
+            self,
+            detector: Detector,
+            symbols: Constellation,
+            output: str,
+            hard_out: bool,
+            seed: int | None,
+            precision: str | None,
+        ) -> None:
+            super().__init__(precision=precision)
+            self.detector = detector
+            self._symbols, self._output, self._hard_out, self._seed = symbols, output, hard_out, seed
+            self._frames_seen = 0
+            self._answer_type: type[np.generic] = np.float32 if self.precision == "single" else np.float64
+            self._per_stream: tuple[int, ...] = (symbols.bits_per_symbol,)
+            if output == "symbol":
+                self._per_stream = () if hard_out else (len(symbols.points),)
+                self._answer_type = np.int32 if hard_out else self._answer_type
+            self._on_tensors = framework.outside_graph(self._on_arrays, self._per_stream, self._answer_type)
+
+        def call(self, y: Any, h: Any, s: Any) -> Any:
+            return self._on_tensors(y, h, s)
+
+        def _on_arrays(self, y: Array, h: Array, s: Array) -> Array:
+            y, h, noise_var = _whitened(y, h, s)
+            rx, tx = h.shape[-2:]
+            if self._seed is None:
+                # Sionna seeds this generator too, but takes bits and noise from another, so a model
+                # sees the same frames whichever detector it holds.
+                seed, first_frame = phy.config.py_rng.getrandbits(63), 0
+            else:
+                seed, first_frame = self._seed, self._frames_seen
+                self._frames_seen += noise_var.size
+            frames = y.reshape(-1, rx), h.reshape(-1, rx, tx), noise_var.ravel()
+            result = self.detector.detect(*frames, self._symbols.name, seed, first_frame=first_frame)
+            answer = _as_sionna_gives(result, self._symbols, self._output, self._hard_out)
+            return answer.reshape(*noise_var.shape, tx, *self._per_stream).astype(self._answer_type)
+
+    return DetectorBlock
+
+
+def _as_sionna_gives(result: Detection, symbols: Constellation, output: str, hard_out: bool) -> Array:
+    values = result.bits if hard_out else result.llr
+    assert values is not None
+    by_symbol: Array = values.reshape(-1, symbols.bits_per_symbol)
+    if output == "bit":
+        return by_symbol
+    shifts = np.arange(symbols.bits_per_symbol)[::-1]
+    if hard_out:
+        indices: Array = by_symbol @ (1 << shifts)
+        return indices
+    # Log-probabilities of the points, taking a symbol's bits as independent.
+    labels = (np.arange(len(symbols.points)) >> shifts[:, None]) & 1
+    logits: Array = -np.logaddexp(0, -by_symbol) @ labels - np.logaddexp(0, by_symbol) @ (1 - labels)
+    return logits
+
+
+def _whitened(y: Array, h: Array, s: Array) -> tuple[Array, Array, Array]:
+    """The same link with white noise of the same mean power, and that power, all on one batch shape."""
+    y, h, s = (finite_array(*named).astype(np.complex128) for named in ((y, "y"), (h, "h"), (s, "s")))
+    wrong_shapes = InputError(
+        "y must be [..., rx], h [..., rx, tx] and s [..., rx, rx], with leading dimensions that broadcast, "
+        f"but their shapes are {y.shape}, {h.shape} and {s.shape}"
+    )
+    if h.ndim < 2 or 0 in h.shape[-2:] or y.shape[-1:] != h.shape[-2:-1] or s.shape[-2:] != y.shape[-1:] * 2:
+        raise wrong_shapes
+    try:
+        leading = np.broadcast_shapes(y.shape[:-1], h.shape[:-2], s.shape[:-2])
+    except ValueError:
+        raise wrong_shapes from None
+    rx, tx = h.shape[-2:]
+    noise_var = np.asarray(np.einsum("...ii->...", s).real / rx)
+    if (noise_var < 0).any():
+        raise InputError("s is the noise's covariance: its diagonal must not be negative")
+    white = (s == s[..., :1, :1].real * np.eye(rx)).all(axis=(-2, -1))
+    if not white.all():
+        with np.errstate(divide="ignore", invalid="ignore"):
+            colour = np.where(white[..., None, None], np.eye(rx), s / noise_var[..., None, None])
+        whitener = _inverse_root(colour)
+        y, h = (whitener @ y[..., None])[..., 0], whitener @ h
+    y, h = np.broadcast_to(y, (*leading, rx)), np.broadcast_to(h, (*leading, rx, tx))
+    return y, h, np.broadcast_to(noise_var, leading)
+
+
+def _inverse_root(colour: Array) -> Array:
+    if not np.isfinite(colour).all() or np.abs(colour - colour.conj().swapaxes(-1, -2)).max() > _ROUNDING:
+        raise InputError("s is the noise's covariance: it must be Hermitian and positive definite")
+    try:
+        return np.linalg.inv(np.linalg.cholesky(colour))
+    except np.linalg.LinAlgError:
+        raise InputError(
+            "s is not positive definite, so the noise cannot be whitened; "
+            'add thermal noise to its diagonal, or compute it with precision="double"'
+        ) from None

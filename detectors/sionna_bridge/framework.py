@@ -1,0 +1,165 @@
+"""Everything that differs between Sionna 1 on TensorFlow and Sionna 2 on PyTorch."""
+
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from detectors import machine
+from detectors.arrays import Array
+from detectors.errors import InputError
+
+_FRAMEWORKS = {1: "tensorflow", 2: "torch"}
+_TENSORFLOW_DEFAULTS = {
+    "TF_CPP_MIN_LOG_LEVEL": "3",
+    "TF_ENABLE_ONEDNN_OPTS": "0",  # Its banner ignores the log level, and its rounding depends on the CPU.
+    "TF_FORCE_GPU_ALLOW_GROWTH": "true",  # Otherwise the first worker takes all of a GPU's memory.
+}
+# Sionna has one random generator for the whole process.
+_generator_lock = threading.RLock()
+
+
+def release(user: str = "this") -> int:
+    """Sionna's major release, found without loading it. `user` names what needs it, for the message."""
+    remedy = 'run pip install ".[sionna]" in your clone of qaoa-linksim'
+    if find_spec("sionna") is None or find_spec("sionna.phy") is None:
+        raise InputError(f"{user} needs Sionna 1.2 or 2, which is not installed; {remedy}")
+    version = import_module("sionna").__version__
+    major = int(version.partition(".")[0])
+    if major not in _FRAMEWORKS:
+        raise InputError(f"{user} needs Sionna 1.2 or 2, not {version}; {remedy}")
+    if find_spec(_FRAMEWORKS[major]) is None:
+        raise InputError(f"{user} needs Sionna, which is installed without {_FRAMEWORKS[major]}; {remedy}")
+    return major
+
+
+@cache
+def _on_torch() -> bool:
+    return release() == 2
+
+
+@cache
+def phy() -> Any:
+    """The package `sionna.phy`."""
+    if _on_torch():
+        import torch
+
+        with torch.random.fork_rng(devices=[]):  # Importing Sionna 2 reseeds PyTorch.
+            return import_module("sionna.phy")
+    if "tensorflow" not in sys.modules:
+        for name, value in _TENSORFLOW_DEFAULTS.items():
+            os.environ.setdefault(name, value)
+    return import_module("sionna.phy")
+
+
+def placement() -> dict[str, str]:
+    """Keywords that keep a Sionna object's results independent of the user's global settings."""
+    return {"precision": "double", "device": "cpu"} if _on_torch() else {"precision": "double"}
+
+
+def to_numpy(tensor: Any) -> Array:
+    array: Array = tensor.numpy(force=True) if _on_torch() else tensor.numpy()
+    return array
+
+
+@contextmanager
+def computing() -> Iterator[None]:
+    """Run Sionna on the CPU, without gradients. TensorFlow fixes its thread count when it starts."""
+    phy()
+    if not _on_torch():
+        import tensorflow as tf
+
+        with tf.device("/CPU:0"):
+            yield
+        return
+    import torch
+
+    before = torch.get_num_threads()
+    torch.set_num_threads(min(before, machine.threads()))
+    try:
+        with torch.no_grad():
+            yield
+    finally:
+        torch.set_num_threads(before)
+
+
+@contextmanager
+def seeded(rng: np.random.Generator) -> Iterator[None]:
+    """Like `computing`, with Sionna's randomness taken from `rng`. The user's own stream is kept."""
+    words = rng.integers(2**63, size=3)
+    with _generator_lock, computing():
+        if _on_torch():
+            generator = phy().config.torch_rng("cpu")
+            before, restore = generator.get_state(), generator.set_state
+            generator.manual_seed(int(words[0]))
+        else:
+            generator = phy().config.tf_rng
+            before, restore = generator.state.numpy().copy(), generator.reset
+            generator.reset(words)
+        try:
+            yield
+        finally:
+            restore(before)
+
+
+def forget_topology(model: Any) -> None:
+    """Sionna 2 keeps the size of a drop, and some of its random numbers, unless told not to."""
+    if _on_torch():
+        model.reset_topology()
+
+
+def row_function(block: Any, width: int) -> Callable[[Array], Array]:
+    """`block` as a function of float64 [rows, width], traced at most once for any number of rows."""
+    if not _on_torch():
+        import tensorflow as tf
+
+        block = tf.function(block, input_signature=[tf.TensorSpec([None, width], tf.float64)])
+
+    def run(rows: Array) -> Array:
+        with computing():
+            return to_numpy(block(np.array(rows, np.float64)))
+
+    return run
+
+
+def outside_graph(
+    detect: Callable[[Array, Array, Array], Array], per_stream: tuple[int, ...], dtype: type[np.generic]
+) -> Callable[[Any, Any, Any], Any]:
+    """A NumPy function of (y, h, s) as one of tensors, which eager and compiled models can call.
+
+    `detect` returns `dtype` [..., streams, *per_stream].
+    """
+    if _on_torch():
+        import torch
+
+        def on_torch(y: Any, h: Any, s: Any) -> Any:
+            return torch.as_tensor(detect(to_numpy(y), to_numpy(h), to_numpy(s)), device=y.device)
+
+        uncompiled: Callable[[Any, Any, Any], Any] = torch.compiler.disable(on_torch)
+        return uncompiled
+
+    import tensorflow as tf
+
+    def on_tensorflow(y: Any, h: Any, s: Any) -> Any:
+        if tf.executing_eagerly():
+            return tf.constant(detect(np.asarray(y), np.asarray(h), np.asarray(s)))
+        if tf.__internal__.get_enclosing_xla_context() is not None:
+            raise InputError(
+                "XLA cannot compile a detector that runs outside TensorFlow; "
+                'use tf.function without jit_compile, or graph_mode="graph" in sim_ber'
+            )
+        answer = tf.numpy_function(detect, [y, h, s], dtype, stateful=True)
+        leading = tf.broadcast_static_shape(y.shape[:-1], h.shape[:-2])
+        leading = tf.broadcast_static_shape(leading, s.shape[:-2])
+        answer.set_shape(leading.concatenate(h.shape[-1:]).concatenate(per_stream))
+        return answer
+
+    unconverted: Callable[[Any, Any, Any], Any] = tf.autograph.experimental.do_not_convert(on_tensorflow)
+    return unconverted

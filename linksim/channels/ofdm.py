@@ -1,0 +1,107 @@
+"""What the multipath models share: an OFDM grid whose resource elements are the frames."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from detectors.arrays import Array
+from detectors.errors import InputError
+from detectors.sionna_bridge import framework
+from linksim.channels.contract import Channel
+
+# Sionna holds several complex numbers for each ray, antenna pair and OFDM symbol of a call.
+_RAYS = 480
+_RAY_TERMS_PER_CALL = 1 << 22
+_MAX_PAIRS_BY_SYMBOLS = 1 << 16
+_MAX_GRID_ENTRIES = 1 << 25
+# 5G NR's normal cyclic prefix fits 14 symbols into the time of 15 without one.
+_SYMBOL_STRETCH = 15 / 14
+
+
+class MultipathChannel(Channel):
+    """A draw is one grid, subcarrier by subcarrier and then symbol by symbol. Subclasses write `paths`."""
+
+    carrier_frequency_ghz: float = Field(3.5, ge=0.5, le=100, description="Carrier frequency, in GHz.")
+    speed_kmh: float = Field(0.0, ge=0, le=1000, description="Speed of the terminals, in km/h.")
+    subcarriers: int = Field(48, ge=1, le=8192, description="Subcarriers in a grid.")
+    ofdm_symbols: int = Field(1, ge=1, le=1400, description="OFDM symbols in a grid.")
+    subcarrier_spacing_khz: float = Field(30.0, ge=1, le=10_000, description="Subcarrier spacing, in kHz.")
+
+    @property
+    def matrices_per_draw(self) -> int:
+        return self.subcarriers * self.ofdm_symbols
+
+    @property
+    def carrier_hz(self) -> float:
+        return self.carrier_frequency_ghz * 1e9
+
+    @property
+    def metres_per_second(self) -> float:
+        return self.speed_kmh / 3.6
+
+    @property
+    def symbol_rate_hz(self) -> float:
+        return self.subcarrier_spacing_khz * 1e3 / _SYMBOL_STRETCH
+
+    def _release(self) -> int:
+        return framework.release(f'the channel model "{type(self).__name__.lower()}"')
+
+    def identity(self) -> dict[str, Any]:
+        """The options and Sionna's release, because the releases draw differently."""
+        return {**super().identity(), "sionna": self._release()}
+
+    def check(self, tx: int, rx: int) -> None:
+        self._release()
+        for key, size, limit in (
+            ("ofdm_symbols", self.ofdm_symbols, _MAX_PAIRS_BY_SYMBOLS),
+            ("subcarriers × ofdm_symbols", self.matrices_per_draw, _MAX_GRID_ENTRIES),
+        ):
+            if tx * rx * size > limit:
+                raise InputError(
+                    f"tx × rx × {key} is {tx * rx * size:,} and the limit is {limit:,}; "
+                    "use fewer antennas or a smaller grid"
+                )
+
+    def draws_per_block(self, tx: int, rx: int) -> int:
+        fitting = _RAY_TERMS_PER_CALL // (_RAYS * tx * rx * self.ofdm_symbols)
+        return max(1, min(super().draws_per_block(tx, rx), fitting, 256))
+
+    def notes(self, tx: int, rx: int, draws: int) -> list[str]:
+        notes = []
+        if self.speed_kmh and self.ofdm_symbols == 1:
+            notes.append("speed_kmh has no effect on a grid of one OFDM symbol; raise ofdm_symbols.")
+        if draws < 100:
+            notes.append(
+                f"Independent channel draws: at most {draws}, of {self.matrices_per_draw} resource elements "
+                "each. For a trustworthy BER raise max_frames or use a smaller grid."
+            )
+        return notes
+
+    @abstractmethod
+    def paths(self, rng: np.random.Generator, count: int, tx: int, rx: int) -> tuple[Array, Array]:
+        """Gains [count, tx, rx, paths, symbols], of unit mean power in sum, and delays [count, tx, paths] in s.
+
+        The delays' second axis has length 1 where all streams share them.
+        """
+
+    def draw(self, rng: np.random.Generator, first: int, count: int, tx: int, rx: int) -> Array:
+        self.check(tx, rx)
+        offsets_hz = (np.arange(self.subcarriers) - self.subcarriers // 2) * self.subcarrier_spacing_khz * 1e3
+        h = np.empty((count, self.ofdm_symbols, self.subcarriers, rx, tx), np.complex128)
+        step = self.draws_per_block(tx, rx)
+        for start in range(0, count, step):
+            gains, delays = self.paths(rng, min(step, count - start), tx, rx)
+            # A matrix product, because Sionna's own conversion stores every path on every subcarrier.
+            turns = np.exp(-2j * np.pi * delays[:, :, None, :, None] * offsets_hz)
+            h[start : start + step] = (gains.swapaxes(3, 4) @ turns).transpose(0, 3, 4, 2, 1)
+        return h.reshape(-1, rx, tx)
+
+
+def by_stream(gains: Any, delays: Any) -> tuple[Array, Array]:
+    """Sionna's impulse responses for one receiver, in the layout of `MultipathChannel.paths`."""
+    gains, delays = framework.to_numpy(gains)[:, 0], framework.to_numpy(delays)[:, 0]
+    count, rx, users, antennas, paths, symbols = gains.shape
+    gains = gains.reshape(count, rx, users * antennas, paths, symbols).swapaxes(1, 2)
+    return gains, delays if users == 1 else delays.repeat(antennas, axis=1)
