@@ -1,0 +1,145 @@
+"""Expectation propagation (Céspedes, Olmos, Sánchez-Fernández and Pérez-Cruz, 2014).
+
+Each amplitude's discrete prior is replaced by a Gaussian site exp(γx − λx²/2). An iteration solves the linear
+model under these sites, divides each site out to see what the rest of the link says of its amplitude, and
+moves the site towards the mean and variance that this gives with the true prior.
+"""
+
+import numpy as np
+from pydantic import Field
+
+from detectors.arrays import RealArray
+from detectors.batch import Batch, LinkShape
+from detectors.classical.demapping import Estimates
+from detectors.classical.gram import (
+    SMALLEST_LOAD,
+    TINY,
+    Frames,
+    GramDetector,
+    Workspace,
+    form_gram,
+    gram_seconds,
+    solve,
+    workspace_bytes,
+)
+from detectors.classical.lanes import (
+    LANES,
+    Lanes,
+    aligned_zeros,
+    exp,
+    gather,
+    load,
+    maximum,
+    scatter,
+    spread,
+    store,
+    where_less,
+)
+from detectors.contract import Detection, Workload
+from detectors.jit import inlined, kernel
+from detectors.machine import share
+
+# An amplitude that the link says nothing about gets this precision, so that it can be divided by.
+_LEAST_PRECISION = 1e-100
+
+
+class ExpectationPropagation(GramDetector):
+    """Refines the MMSE estimate by matching Gaussians to the constellation. Near ML on large links."""
+
+    iterations: int = Field(10, ge=1, le=10_000, description="Linear solves. One gives unbiased MMSE.")
+    damping: float = Field(0.9, ge=0, le=1, description="Share of its old value that a site keeps.")
+    min_variance: float = Field(
+        1e-12,
+        ge=1e-14,
+        le=1,
+        description="Floor on an amplitude's variance, in squared half distances between neighbouring levels.",
+    )
+
+    def decide(self, batch: Batch) -> Detection:
+        return self._estimates(batch).detection(soft=self.soft)
+
+    def posterior(self, batch: Batch) -> RealArray:
+        """The probability of each of the constellation's `amplitudes`, [frames, dimensions, levels]."""
+        return self._estimates(batch).posterior()
+
+    def workload(self, link: LinkShape) -> Workload:
+        matching = 6e-9 * self.iterations * link.dimensions * len(link.constellation.amplitudes)
+        return Workload(gram_seconds(link, self.iterations) + matching, workspace_bytes(link))
+
+    def _estimates(self, batch: Batch) -> Estimates:
+        link, symbols, frames = batch.link, batch.link.constellation, Frames.of(batch)
+        mean, variance = np.empty((2, len(batch), link.dimensions))
+        settings = self.iterations, self.damping, self.min_variance * symbols.step**2
+
+        def propagate(start: int, stop: int) -> None:
+            arrays = Workspace.of(link), aligned_zeros(3, link.dimensions, LANES), symbols.amplitudes
+            _propagate(start, stop, frames, *arrays, *settings, mean, variance)
+
+        share(propagate, len(batch), grain=self.grain(link))
+        return Estimates(mean, variance, symbols)
+
+
+@inlined
+def _moments(precision: Lanes, pull: Lanes, amplitudes: RealArray) -> tuple[Lanes, Lanes]:
+    """Mean and variance over the levels, weighted by exp(pull · x − precision · x²/2)."""
+    top, mode = spread(-np.inf), spread(0.0)
+    for x in amplitudes:
+        score = x * (pull - x / 2 * precision)
+        top, mode = maximum(score, top), where_less(top, score, x, mode)
+    # Moments are taken about the likeliest level, where a tiny variance is not lost to cancellation.
+    total = first = second = spread(0.0)
+    for x in amplitudes:
+        weight = exp(maximum(x * (pull - x / 2 * precision) - top, -200.0))
+        total += weight
+        first += weight * (x - mode)
+        second += weight * (x - mode) * (x - mode)
+    shift = first / total
+    return mode + shift, second / total - shift * shift
+
+
+@kernel
+def _propagate(
+    start: int,
+    stop: int,
+    frames: Frames,
+    workspace: Workspace,
+    sites: RealArray,
+    amplitudes: RealArray,
+    iterations: int,
+    damping: float,
+    min_variance: float,
+    mean: RealArray,
+    variance: RealArray,
+) -> None:
+    """The rows of `sites` are λ, γ, and the noise variance, raised where rounding would exceed it."""
+    columns, gram, factor, prior, solution = workspace
+    d, last = mean.shape[1], stop - 1
+    for first in range(start, stop, LANES):
+        form_gram(frames, first, last, columns, gram)
+        noise_var = gather(frames.noise_var, first, last, 0)
+        for j in range(d):
+            store(sites, 0, j, spread(frames.axes))
+            store(sites, 1, j, spread(0.0))
+            store(sites, 2, j, maximum(noise_var, SMALLEST_LOAD * load(gram, j, j) + TINY))
+        for iteration in range(iterations):
+            for j in range(d):
+                noise, least = load(sites, 2, j), SMALLEST_LOAD * load(gram, j, j) + TINY
+                store(prior, 0, j, maximum(noise * load(sites, 0, j), least))
+                store(prior, 1, j, noise * load(sites, 1, j))
+            solve(gram, prior, factor, solution)
+            for j in range(d):
+                noise, pivot = load(sites, 2, j), 1.0 / load(solution, 1, j)
+                precision = maximum((pivot - load(prior, 0, j)) / noise, _LEAST_PRECISION)
+                pull = (pivot * load(solution, 0, j) - load(prior, 1, j)) / noise
+                if iteration == iterations - 1:
+                    scatter(mean, first, last, j, pull / precision)
+                    scatter(variance, first, last, j, 1.0 / precision)
+                    continue
+                matched_mean, matched_variance = _moments(precision, pull, amplitudes)
+                sharpness = 1.0 / maximum(matched_variance, min_variance)
+                wanted = (sharpness - precision, sharpness * matched_mean - pull)
+                for row in range(2):
+                    old = load(sites, row, j)
+                    new = damping * old + (1 - damping) * wanted[row]
+                    # A site of negative precision would not be a distribution: keep the old one.
+                    store(sites, row, j, where_less(wanted[0], 0.0, old, new))
