@@ -56,7 +56,7 @@ class KBest(GramDetector):
                 aligned_zeros(2 * width, padded(d)),
                 *np.zeros((2, width + 1)),
                 np.empty(width * levels),
-                np.zeros((d, width + 1), np.uint32),
+                np.zeros((d, width + 1), np.int32),
             )
             lowest = np.full((span.stop - span.start, d, levels * self.soft), np.inf)
             _search(trees, symbols.amplitudes, symbols.bits_per_axis, beam, best[span], lowest)
