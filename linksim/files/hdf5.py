@@ -19,6 +19,7 @@ _COMPLEX_FIELDS = (("real", "imag"), ("r", "i"), ("re", "im"), ("real", "imagina
 _ELSEWHERE = "is stored in another file, and such links are not followed; name that file itself"
 # HDF5's cache of chunk indices otherwise grows to 32 MB as a long file is read.
 _METADATA_CACHE_BYTES = 1 << 19
+_CHUNK_CACHE_BYTES = 256 << 20
 
 
 @dataclass
@@ -42,14 +43,27 @@ class _Dataset(Variable):
 
     def _values(self, index: tuple[slice, ...]) -> Array:
         if self.opened is None:
-            self.opened = self.group[self.key]
-            # A compressed chunk is inflated whole, however little of it is wanted.
-            check_size(f"{self.place}: each chunk", self.opened.chunks or (), self.opened.dtype.itemsize)
+            self.opened = self._open(index)
         values = np.asarray(self.opened[index])
         if fields := _complex_fields(values.dtype):
             parts, values = values, np.empty(values.shape, np.complex128)
             values.real, values.imag = parts[fields[0]], parts[fields[1]]
         return values.T if self.is_reversed else values
+
+    def _open(self, index: tuple[slice, ...]) -> Any:
+        """The data set, with a cache for the chunks that one slice touches, so that each is inflated once."""
+        dataset = self.group[self.key]
+        if not dataset.chunks:
+            return dataset
+        chunks, shape, item_bytes = dataset.chunks, dataset.shape, dataset.dtype.itemsize
+        # A compressed chunk is inflated whole, however little of it is wanted.
+        check_size(f"{self.place}: each chunk", chunks, item_bytes)
+        del dataset  # A cache is set only by the first handle.
+        count = math.prod(-(-shape[k] // chunks[k]) for k, span in enumerate(index) if span == slice(None))
+        cache_bytes = min(2 * count * math.prod(chunks) * item_bytes, _CHUNK_CACHE_BYTES)
+        access = h5py.h5p.create(h5py.h5p.DATASET_ACCESS)
+        access.set_chunk_cache(10_007, cache_bytes, 1.0)
+        return h5py.Dataset(h5py.h5d.open(self.group.id, self.key.encode(), access))
 
 
 def _complex_fields(dtype: np.dtype[Any]) -> tuple[str, str] | None:

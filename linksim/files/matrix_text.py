@@ -44,7 +44,8 @@ def read_matrix(path: str | Path) -> Array:
         matrix = np.array([_values(row) for row in rows], np.complex128)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    if len(rows) > 1 and _counts_up(rows[0].cells) and all(_has_fraction(row) for row in rows[1:]):
+    may_be_header = _counts_up(rows[0].cells) and rows[0].cells != ["1"]
+    if may_be_header and len(rows) > 1 and all(_has_fraction(row) for row in rows[1:]):
         warnings.warn(
             f"{path}: line {rows[0].line} was read as data; if it numbers the columns, start it with #",
             DetectorWarning,
@@ -94,7 +95,7 @@ def _separator(lines: list[tuple[int, str]]) -> str:
     pairs = [(number, line.strip()) for number, line in lines if "," in line]
     if all(re.fullmatch(r"[+-]?\d+,\d+([eE][+-]?\d+)?", line) for _, line in pairs):
         for number, line in pairs:
-            if re.search(r",(0\d|\d{3})|^-0,", line):
+            if len(pairs) < len(lines) or re.search(r",(0\d|\d{3})|^-0,", line):
                 raise InputError(
                     f"line {number}: {shown(line)} could be one number or two; add the first line "
                     '"sep=;" if the comma is a decimal mark, or "sep=," if it separates columns'
@@ -119,7 +120,7 @@ def _resembles_number(cell: str) -> bool:
         re.search(r"\d", text) and _NUMBER.fullmatch(text.translate(_LOOK_ALIKES))
     ):
         return True
-    return bool(re.match(r"\W*\d|.?\d*\.\d", text)) and not re.search(r"[^\W\d]{3}", text)
+    return bool(re.match(r"\W*\d|.?\d*\.\d", text)) and not re.search(r" .*[^\W\d]{3}", text)
 
 
 def _counts_up(cells: list[str]) -> bool:
