@@ -84,7 +84,8 @@ def computing() -> Iterator[None]:
     before = torch.get_num_threads()
     torch.set_num_threads(min(before, machine.threads()))
     try:
-        with torch.no_grad():
+        # Sionna 2 would compile some blocks for each new shape, which is slow and needs a C++ compiler.
+        with torch.no_grad(), torch.compiler.set_stance("force_eager"):
             yield
     finally:
         torch.set_num_threads(before)

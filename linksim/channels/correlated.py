@@ -172,14 +172,15 @@ class Kronecker(Channel):
             size, antennas = len(matrix.root), tx if side == "tx" else rx
             if size != antennas:
                 raise InputError(
-                    f"{side}_correlation is {size} × {size}, but the link has {side} = {antennas}; make them equal"
+                    f"{side}_correlation is {size} × {size}, but the link has {side} = {antennas}; "
+                    "make them equal"
                 )
 
     def notes(self, tx: int, rx: int, draws: int) -> list[str]:
         if self.rx_correlation == self.tx_correlation == 0:
             return ["rx_correlation and tx_correlation are both 0, so the channel is i.i.d. Rayleigh."]
         return [
-            f"{side}_correlation is divided by {matrix.scale:.6g}, the mean of its diagonal, for unit mean power."
+            f"{side}_correlation is divided by {matrix.scale:.6g}, its mean diagonal, for unit power."
             for side, matrix in self._matrices.items()
             if abs(matrix.scale - 1) > _ROUNDING
         ]

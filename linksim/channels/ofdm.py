@@ -81,9 +81,9 @@ class MultipathChannel(Channel):
 
     @abstractmethod
     def paths(self, rng: np.random.Generator, count: int, tx: int, rx: int) -> tuple[Array, Array]:
-        """Gains [count, tx, rx, paths, symbols], of unit mean power in sum, and delays [count, tx, paths] in s.
+        """Gains [count, tx, rx, paths, symbols] and delays in seconds, [count, tx or 1, paths].
 
-        The delays' second axis has length 1 where all streams share them.
+        The paths' mean powers add up to 1.
         """
 
     def draw(self, rng: np.random.Generator, first: int, count: int, tx: int, rx: int) -> Array:

@@ -173,7 +173,8 @@ class _Sector(_AntennaArrays):
         super().check(tx, rx)
         if tx % self.ut_antennas:
             raise InputError(
-                f"tx = {tx} counts the antennas of all users; make it a multiple of ut_antennas = {self.ut_antennas}"
+                f"tx = {tx} counts the antennas of all users; "
+                f"make it a multiple of ut_antennas = {self.ut_antennas}"
             )
         if tx // self.ut_antennas > 256:
             raise InputError(f"a sector holds at most 256 users, not {tx // self.ut_antennas}; lower tx")
