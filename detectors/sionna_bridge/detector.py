@@ -151,7 +151,7 @@ class SionnaDetector(Options, Detector):
         noise_var = np.maximum(noise_var, _NOISE_FLOOR[getattr(block, "precision", "single")] * power)
         # Unit noise keeps the blocks' absolute thresholds from depending on path loss.
         scale = 1 / np.sqrt(np.where(noise_var > 0, noise_var, 1)).astype(np.complex128)
-        inputs = [batch.y * scale[:, None], batch.h * scale[:, None, None]]
+        inputs: list[Array] = [batch.y * scale[:, None], batch.h * scale[:, None, None]]
         inputs.append(np.tile(np.eye(link.rx, dtype=np.complex128), (len(batch), 1, 1)))
         if self.block == "MMSEPICDetector":
             inputs.append(np.zeros((len(batch), link.tx, link.constellation.bits_per_symbol)))  # No prior.
