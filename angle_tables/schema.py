@@ -109,14 +109,17 @@ def first_fault(error: ValidationError) -> str:
     return f"{place.lstrip('.')}: {cause}" if place else cause
 
 
-def write(contents: Contents, path: Path) -> None:
-    """Replace the file in one step, so that a reader or an interruption never finds half of it."""
+def to_json(contents: Contents) -> str:
     header = {"format": FORMAT, "version": VERSION, **contents.model_dump(exclude={"entries"})}
     lines = [f'  "{key}": {json.dumps(value, ensure_ascii=False)},' for key, value in header.items()]
     entries = (
         json.dumps(entry.model_dump(exclude_defaults=True), ensure_ascii=False) for entry in contents.entries
     )
-    text = "\n".join(["{", *lines, '  "entries": [', "    " + ",\n    ".join(entries), "  ]", "}\n"])
+    return "\n".join(["{", *lines, '  "entries": [', "    " + ",\n    ".join(entries), "  ]", "}\n"])
+
+
+def write(text: str, path: Path) -> None:
+    """Replace the file in one step, so that a reader or an interruption never finds half of it."""
     draft = path.parent / f".{path.name}.{os.getpid()}"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

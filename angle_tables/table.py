@@ -92,10 +92,14 @@ class AngleTable:
         facts = [self.start, [(entry.place, entry.gamma, entry.beta) for entry in self.entries]]
         return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:16]
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        schema.write(self._contents(), Path(path))
+    def to_json(self) -> str:
+        """The text of the table's file."""
+        return schema.to_json(self._contents())
 
-    def lookup(self, depth: int, snr_db: ArrayLike, rows: int, spins: int) -> Angles:
+    def save(self, path: str | os.PathLike[str]) -> None:
+        schema.write(self.to_json(), Path(path))
+
+    def lookup(self, depth: int, snr_db: ArrayLike, rows: int, spins: int, *, warn: bool = True) -> Angles:
         """The angles for a link with m = `rows` real observations and n = `spins`.
 
         They are interpolated in dB and in log(m/n), among the entries whose size is nearest to `spins`.
@@ -113,7 +117,8 @@ class AngleTable:
             raise TableError(f'angle table "{self.name}": snr_db must be a number, not NaN')
         low, high = curve.covered_db
         outside = (snr < low - SNR_MARGIN_DB) | (snr > high + SNR_MARGIN_DB) | (not curve.covers_shape)
-        if 2 * np.count_nonzero(outside) > outside.size and (self.name, self.digest) not in _warned:
+        mostly_outside = 2 * np.count_nonzero(outside) > outside.size
+        if warn and mostly_outside and (self.name, self.digest) not in _warned:
             _warned.add((self.name, self.digest))
             typical = np.sort(snr[outside])[np.count_nonzero(outside) // 2]
             warnings.warn(self._not_covered(depth, typical, rows / spins), TableWarning, stacklevel=2)

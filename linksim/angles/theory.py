@@ -47,7 +47,9 @@ def extrapolated_table(name: str, table: AngleTable, depth: int, report: Report)
         entries.append(entry)
         report(entry)
     if len(entries) == len(table.entries):
-        raise InputError(f'angle table "{table.name}" already reaches depth {depth}; ask for a larger --depth')
+        raise InputError(
+            f'angle table "{table.name}" already reaches depth {depth}; ask for a larger --depth'
+        )
     return AngleTable(
         name, entries, description=table.description, modulation=table.modulation, start=table.start
     )

@@ -1,0 +1,102 @@
+"""Angle tables and the results of training, laid out for a terminal."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from rich import box
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+import angle_tables
+from angle_tables import AngleTable, Entry
+from angle_tables.table import span
+from detectors.errors import InputError
+
+
+def catalogue() -> RenderableType:
+    """One row for each shipped table."""
+    tables = map(angle_tables.load, angle_tables.shipped())
+    rows = ([table.name, *_spans(table.entries), _methods(table.entries)] for table in tables)
+    return grid(["table", "depth", "SNR (dB)", "m/n", "obtained"], rows)
+
+
+def summary(table: AngleTable) -> RenderableType:
+    """What a table is, and which links it has at each depth."""
+    facts = {
+        "modulation": table.modulation,
+        "start": table.start,
+        "spins": ", ".join(map(str, sorted({entry.spins for entry in table.entries if entry.spins}))),
+        "digest": table.digest,
+        "made by": table.command,
+    }
+    lines = [table.name, table.description, *(f"{key}: {value}" for key, value in facts.items() if value)]
+    by_depth = (table.at_depth(depth) for depth in table.depths)
+    rows = ([*_spans(entries), _methods(entries)] for entries in by_depth)
+    return Group(Text("\n".join(filter(None, lines))), grid(["depth", "SNR (dB)", "m/n", "entries"], rows))
+
+
+def angles(entries: Sequence[Entry]) -> RenderableType:
+    """The entries' coordinates and angles."""
+    rows = (
+        [*_coordinates(entry), _obtained(entry), f"γ̃ {listed(entry.gamma)}\nβ {listed(entry.beta)}"]
+        for entry in entries
+    )
+    return grid(["depth", "SNR (dB)", "m/n", "n", "obtained", "angles"], rows)
+
+
+def nearest_link(table: AngleTable, snr_db: float, ratio: float, spins: int | None) -> list[Entry]:
+    """All depths of the table's one link that is most like this one: by size, then shape, then SNR."""
+    if math.isnan(snr_db) or not 0 < ratio < math.inf:
+        raise InputError(f"--snr-db must be a number and --ratio above 0, not {snr_db} and {ratio}")
+
+    def distance(entry: Entry) -> tuple[float, ...]:
+        size = abs(math.log(entry.spins / spins)) if entry.spins and spins else -(entry.spins or 0)
+        apart_db = abs(entry.snr_db - min(max(snr_db, -1000), 1000))
+        return size, abs(math.log(entry.rows_per_spin / ratio)), apart_db, entry.place[0], *entry.place[2:]
+
+    nearest = min(map(distance, table.entries))
+    return [entry for entry in table.entries if distance(entry) == nearest]
+
+
+def training_line(entry: Entry, gain: tuple[float, float] | None) -> str:
+    """How an entry did on its test frames. `gain` is its lead over the default table, with its error."""
+    depth, snr_db, ratio, spins = _coordinates(entry)
+    line = f"n = {spins}, m/n = {ratio}, {snr_db} dB, p = {depth}: "
+    if "test_mean" not in entry.details:
+        return line + _obtained(entry)
+    mean, error = float(entry.details["test_mean"]), float(entry.details["test_error"])
+    if entry.details["objective"] == "cost":
+        line += f"cost {mean:.3f} ± {error:.3f}"
+        return line + (f", {gain[0]:+.3f} ± {gain[1]:.3f} on the default" if gain else "")
+    line += f"p_ml {math.exp(mean):.3g} ± {error:.1%}"
+    return line + (f", {math.exp(gain[0]):.2f}× ± {gain[1]:.1%} the default" if gain else "")
+
+
+def grid(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
+    table = Table(*header, box=box.SIMPLE_HEAD)
+    for row in rows:
+        table.add_row(*map(Text, row))
+    return table
+
+
+def listed(values: Iterable[float]) -> str:
+    return " ".join(f"{value:.4f}" for value in values)
+
+
+def _coordinates(entry: Entry) -> list[str]:
+    return [str(entry.depth), f"{entry.snr_db:.4g}", f"{entry.rows_per_spin:.4g}", str(entry.spins or "any")]
+
+
+def _obtained(entry: Entry) -> str:
+    carried = entry.details.get("carried_from_spins")
+    return f"{entry.method} at n = {carried}" if carried else entry.method
+
+
+def _spans(entries: Sequence[Entry]) -> list[str]:
+    return [span(getattr(entry, key) for entry in entries) for key in ("depth", "snr_db", "rows_per_spin")]
+
+
+def _methods(entries: Sequence[Entry]) -> str:
+    return ", ".join(f"{count} {method}" for method, count in Counter(e.method for e in entries).items())
