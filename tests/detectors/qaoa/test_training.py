@@ -65,8 +65,15 @@ def test_a_deeper_circuit_is_never_worse_even_from_a_misleading_neighbour():
 def test_a_warm_start_is_trained_as_such():
     cold = link_frames(5)
     warm = TrainingSet(cold.problems, cold.scale, np.full(cold.problems.fields.shape, 0.6))
-    for_warm, for_cold = (climbed(frames, "log_p_ml", 2)[-1] for frames in (warm, cold))
-    assert scores(warm, for_warm)["log_p_ml"].mean() > scores(warm, for_cold)["log_p_ml"].mean() + 0.02
+
+    def loss(angles):
+        return -scores(warm, Schedule(*np.split(angles, 2)))["log_p_ml"].mean()
+
+    best = minimize(loss, [0.1, 0.2, 2.4, 2.8], method="Nelder-Mead")
+    found = climbed(warm, "log_p_ml", 2)[-1]
+    assert loss(np.r_[found.gamma, found.beta]) == pytest.approx(best.fun, abs=1e-3)
+    # The start leans towards the symbols that were sent.
+    assert -best.fun > scores(cold, climbed(cold, "log_p_ml", 2)[-1])["log_p_ml"].mean()
 
 
 def test_problems_without_any_cost_leave_the_angles_alone():
