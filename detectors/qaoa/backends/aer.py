@@ -16,7 +16,7 @@ from qiskit_aer import AerSimulator
 from detectors import machine
 from detectors.arrays import RealArray, WordArray
 from detectors.contract import Workload
-from detectors.errors import DetectorError, InputError
+from detectors.errors import DetectorError
 from detectors.qaoa.backends import noise
 from detectors.qaoa.backends.circuit import (
     Pairs,
@@ -28,6 +28,7 @@ from detectors.qaoa.backends.circuit import (
 )
 from detectors.qaoa.backends.contract import Backend, Circuits, CircuitShape
 from detectors.qaoa.backends.devices import Chain, find_chain
+from detectors.qaoa.backends.native.simulator import require_memory
 from detectors.qaoa.backends.noise_stats import noise_stats
 from detectors.qaoa.backends.options import BackendOptions
 from detectors.qaoa.backends.routing import device_facts, routed_angles, routed_template
@@ -38,16 +39,6 @@ _MAX_DENSITY_QUBITS = 12
 # Bounds on one batch. Aer copies the circuit for each frame, at about a kilobyte a gate.
 _BATCH_PROBABILITIES = 1 << 21
 _BATCH_GATES = 50_000
-
-
-def check_memory(qubits: int, needed: int) -> None:
-    """Refuse a simulation that would not fit."""
-    if needed > 64 << 20 and needed > (available := machine.available_memory()):
-        size = machine.format_bytes(needed) if qubits < 64 else f"over 2^{qubits} bytes"
-        raise InputError(
-            f"simulating {qubits} qubits on Aer needs {size} of memory and "
-            f"{machine.format_bytes(available)} is available; set max_qubits to split the problem"
-        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,6 +61,8 @@ def _simulator(density: bool, chain: Chain | None, scale: float, plain: tuple[fl
         method="density_matrix" if density else "statevector",
         precision="single" if model is None else "double",
         noise_model=model,
+        # Fusing a gate with its noise pays at every size. 14 is Aer's default.
+        fusion_threshold=1 if density else 14,
     )
 
 
@@ -104,7 +97,7 @@ class AerBackend(Backend):
         return None if device is None else find_chain(device, shape.qubits, shape.depth, all_to_all)
 
     def _method(self, shape: CircuitShape) -> _Method:
-        states = 1 << shape.qubits
+        states = 1 << min(shape.qubits, 64)
         if not self._gate_noise:
             return _Method(False, shape.qubits <= _MAX_BATCHED_QUBITS, 8 * states)
         # One density matrix, or a state vector for every shot: whichever is less work.
@@ -113,15 +106,15 @@ class AerBackend(Backend):
 
     def check(self, shape: CircuitShape) -> None:
         self._chain(shape)
-        check_memory(shape.qubits, self._method(shape).state_bytes)
+        require_memory(shape.qubits, self._method(shape).state_bytes)
 
     def workload(self, shape: CircuitShape) -> Workload:
         method, n = self._method(shape), min(shape.qubits, 64)
         gates = n + shape.depth * n * (n + 3) // 2 * (1 if self.options.device is None else 10)
         if method.density:
-            seconds = gates * (3e-5 + 4e-9 * 4.0**n)
+            seconds = gates * (1e-5 + 2.5e-9 * 4.0**n)
         elif self._gate_noise:
-            seconds = 0.05 + shape.shots * gates * (3e-6 + 1e-9 * 2.0**n)
+            seconds = 0.05 + shape.shots * gates * (1e-5 + 2e-9 * 2.0**n)
         else:
             seconds = gates * (1e-5 + 2e-9 * 2.0**n) + 1e-7 * shape.shots
         return Workload(2e-4 + seconds, method.state_bytes + (100 << 20))

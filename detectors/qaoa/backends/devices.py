@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from itertools import pairwise, permutations
+from itertools import combinations, pairwise
 from typing import Any
 
 import numpy as np
@@ -85,6 +85,8 @@ def _real_backend(name: str) -> Any:
     if found:
         return found[0]
     known = {backend.name: backend for backend in service.with_retries(account.backends, "listing devices")}
+    if not known:
+        raise InputError("the account shows no devices; check its instance and the network")
     return known[match_name(name, known, "device")]
 
 
@@ -180,7 +182,7 @@ def restricted_target(
                 kept[tuple(label[qubit] for qubit in qubits)] = properties
         if kept and all_to_all and name in _TWO_QUBIT_GATES:
             duration, error = np.mean([(gate.duration or 0, _error(gate)) for gate in kept.values()], axis=0)
-            kept = {pair: InstructionProperties(duration, error) for pair in permutations(labels, 2)}
+            kept = {pair: InstructionProperties(duration, error) for pair in combinations(labels, 2)}
         if kept:
             target.add_instruction(whole.operation_from_name(name), kept, name=name)
     return target

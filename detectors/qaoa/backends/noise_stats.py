@@ -5,6 +5,7 @@ import numpy as np
 from detectors.arrays import Array, RealArray, WordArray
 from detectors.ising import IsingBatch
 from detectors.qaoa.backends.contract import Circuits
+from detectors.qaoa.backends.native.simulator import NativeBackend
 from detectors.samples import sample_costs
 
 # The optimum and the noiseless mean each take a pass over all 2ⁿ strings.
@@ -36,8 +37,6 @@ def noise_stats(circuits: Circuits, strings: WordArray, readout: RealArray | Non
         mean = mitigated_mean_cost(problems, strings, readout)
     if problems.spins > MAX_REFERENCE_QUBITS:
         return {"mean_cost": mean}
-    from detectors.qaoa.backends.native.simulator import NativeBackend
-
     every = np.arange(1 << problems.spins, dtype=np.uint64)[None, :, None]
     ground = np.array([sample_costs(problems[f : f + 1], every).min() for f in range(len(problems))])
     noiseless = NativeBackend().run(circuits, 1, np.zeros(len(circuits), np.uint64)).stats["mean_cost"]

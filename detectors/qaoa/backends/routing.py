@@ -1,6 +1,6 @@
 """QAOA circuits in a device's own gates, on a chain of its qubits.
 
-A layer is a linear swap network (Kivlichan et al., 2018): n rounds of swaps between neighbours, alternately
+A layer is a linear swap network: n rounds of swaps between neighbours, alternately
 on even and odd links, in which every two spins meet once. A swap and the ZZ of that meeting together take
 three CNOTs. The next layer runs the same network backwards.
 
@@ -154,7 +154,7 @@ def _transpiled(routed: Routed, target: Target, **method: object) -> Routed:
     return Routed(circuit, tuple(moved[wire] for wire in routed.wires))
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=64)
 def device_circuit(chain: Chain, depth: int, warm: bool, pairs: Pairs) -> QuantumCircuit:
     """The template on the device's own qubits, with spin j measured into bit j of the register `c`."""
     routed = routed_template(chain, depth, warm, pairs)
@@ -174,12 +174,13 @@ def check_against_target(circuit: QuantumCircuit, target: Target) -> None:
 
 
 def device_facts(chain: Chain, shape: CircuitShape, noise_scale: float = 1.0) -> dict[str, str | int | float]:
-    """The size of the unpruned circuit, and the product of 1 − error over its gates and readouts."""
+    """The size of the unpruned circuit, and the chance that none of its gates and readouts fails."""
     circuit = routed_template(chain, shape.depth, shape.warm, all_pairs(shape.qubits)).circuit
     errors = list(chain.readout.mean(axis=1))
     for step in circuit.data:
         gate = chain.target[step.name][tuple(circuit.find_bit(q).index for q in step.qubits)]
-        errors.append(getattr(gate, "error", None) or 0.0)
+        # A calibration gives the infidelity averaged over states, some of which an error leaves alone.
+        errors.append((getattr(gate, "error", None) or 0.0) * (1 + 0.5 ** len(step.qubits)))
     return {
         "device qubits": " ".join(map(str, chain.qubits)),
         **two_qubit_size(circuit),

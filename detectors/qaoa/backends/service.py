@@ -63,18 +63,21 @@ class RefusedError(DetectorError):
     """The service, or its client, answered no. Asking again would not help."""
 
 
-def _is_passing(error: BaseException | None) -> bool:
-    """Whether the network or an overloaded server is to blame."""
-    from qiskit_ibm_runtime.api.exceptions import RequestsApiError
+class GoneError(RefusedError):
+    """The service does not have what was asked for."""
 
+
+def _http_status(error: BaseException | None) -> int | None:
+    """The status of the answer behind an error: −1 if no answer came, None if the fault is not HTTP's."""
     # The client rewraps HTTP errors with `from None`, which leaves the original as the context.
     while error is not None:
-        if isinstance(error, RequestsApiError):
-            return bool(error.status_code in (-1, 408, 429) or error.status_code >= 500)
-        if isinstance(error, OSError) and getattr(error, "response", None) is None:
-            return True
+        for holder in (error, getattr(error, "response", None)):
+            if isinstance(status := getattr(holder, "status_code", None), int):
+                return status
+        if isinstance(error, OSError):
+            return -1
         error = error.__context__
-    return False
+    return None
 
 
 def with_retries(request: Callable[[], Answer], doing: str) -> Answer:
@@ -86,10 +89,10 @@ def with_retries(request: Callable[[], Answer], doing: str) -> Answer:
         except DetectorError:
             raise
         except Exception as error:
-            passing, reason = _is_passing(error), without_secrets(error)
+            status, reason = _http_status(error), without_secrets(error)
         # Raised out here, so that no traceback carries the client's own message.
-        if not passing:
-            raise RefusedError(f"{doing} failed: {reason}")
+        if status is None or (0 < status < 500 and status not in (408, 429)):
+            raise (GoneError if status in (404, 410) else RefusedError)(f"{doing} failed: {reason}")
         if (delay := next(delays, None)) is None:
             raise DetectorError(
                 f"{doing} failed {len(RETRY_DELAYS) + 1} times: {reason}; "

@@ -1,0 +1,99 @@
+from functools import cache, reduce
+from importlib.util import module_from_spec, spec_from_file_location
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.linalg import expm
+from scipy.stats import chisquare
+
+from detectors.ising import ising_from_link
+from detectors.qaoa.backends.contract import Circuits
+from detectors.qaoa.backends.options import BackendOptions
+from detectors.randomness import frame_seeds
+
+
+@cache
+def _stand_in_module():
+    spec = spec_from_file_location("stand_in", Path(__file__).with_name("stand_in.py"))
+    module = module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+@pytest.fixture
+def offline(monkeypatch, tmp_path):
+    """No account and no network, whatever this machine has. Gives the stand-in's module."""
+    module = _stand_in_module()
+    module.cut_off(monkeypatch, tmp_path)
+    return module
+
+
+@pytest.fixture
+def stand_in(offline, monkeypatch, tmp_path):
+    """A service with one device, ibm_standin."""
+    yield offline.StandIn(monkeypatch, tmp_path / "service")
+    offline.forget_devices()
+    offline.service.connect.cache_clear()
+
+
+@pytest.fixture
+def asymmetric():
+    """Makes circuits in which no two spins, layers or frames are alike."""
+
+    def make(qubits, depth, frames=1, warm=False):
+        random = np.random.default_rng([qubits, depth, frames])
+        problems = ising_from_link(
+            random.normal(size=(frames, qubits)), random.normal(size=(frames, qubits, qubits))
+        )
+        gamma, beta = random.uniform(-1, 1, (2, frames, depth))
+        start = random.uniform(-1, 1, (frames, qubits)) if warm else None
+        return Circuits(problems, gamma / qubits, 2 * beta, start)
+
+    return make
+
+
+@pytest.fixture
+def run_on():
+    """Runs circuits on the back end that some options describe."""
+
+    def run(circuits, shots, first_frame=0, **options):
+        seeds = frame_seeds(1, first_frame, len(circuits))
+        return BackendOptions(**options).make_backend().run(circuits, shots, seeds)
+
+    return run
+
+
+@pytest.fixture
+def by_matrices():
+    """A frame's probabilities and costs, straight from the definition."""
+
+    def evolve(circuits, frame=0):
+        n = circuits.problems.spins
+        spins = 1 - 2 * (np.arange(2**n)[:, None] >> np.arange(n) & 1)
+        couplings, fields = circuits.problems.couplings[frame], circuits.problems.fields[frame]
+        costs = ((spins @ couplings / 2 + fields) * spins).sum(axis=1)
+        thetas = np.arccos(np.zeros(n) if circuits.start is None else circuits.start[frame])[::-1]
+        state = reduce(np.kron, [np.array([np.cos(t / 2), np.sin(t / 2)]) for t in thetas])
+        axes = [np.array([[np.cos(t), np.sin(t)], [np.sin(t), -np.cos(t)]]) for t in thetas]
+        for gamma, beta in zip(circuits.gamma[frame], circuits.beta[frame], strict=True):
+            mixer = reduce(np.kron, [expm(-1j * beta * axis) for axis in axes])
+            state = mixer @ (np.exp(-1j * gamma * costs) * state)
+        return np.abs(state) ** 2, costs
+
+    return evolve
+
+
+@pytest.fixture
+def assert_drawn_from():
+    """A χ² test, with the rare strings pooled."""
+
+    def check(strings, probabilities):
+        seen = np.bincount(strings.ravel().astype(int), minlength=len(probabilities))
+        expected = probabilities / probabilities.sum() * strings.size
+        order = np.argsort(expected)
+        rare = max(np.sum(expected < 5), 1 + np.searchsorted(expected[order].cumsum(), 5))
+        pooled = [[counts[order[:rare]].sum(), *counts[order[rare:]]] for counts in (seen, expected)]
+        assert chisquare(*pooled).pvalue > 1e-4
+
+    return check
