@@ -11,7 +11,8 @@ from pydantic import Field, model_validator
 
 from detectors.arrays import RealArray, WordArray
 from detectors.batch import Batch, LinkShape
-from detectors.contract import Workload
+from detectors.classical.gram import with_rounding_noise
+from detectors.contract import Detection, Workload
 from detectors.errors import InputError
 from detectors.ising import IsingBatch
 from detectors.jit import inlined, kernel
@@ -20,7 +21,6 @@ from detectors.randomness import random_uniform, random_word
 from detectors.samples import word_count
 from detectors.sampling import MAX_SHOTS, Samples, SamplingDetector
 
-_DEFAULT_SHOTS = 4096
 # Several short reads find the ground state more often than one long one.
 _SWEEPS_PER_READ = 16
 
@@ -29,7 +29,7 @@ class Annealing(SamplingDetector):
     """Metropolis annealing, with a budget of cost evaluations that can be set equal to QAOA's shots."""
 
     shots: int = Field(
-        _DEFAULT_SHOTS,
+        4096,
         ge=1,
         le=MAX_SHOTS,
         description="Strings whose cost is evaluated for each frame: each read's start and each proposed flip.",
@@ -59,7 +59,7 @@ class Annealing(SamplingDetector):
 
     @model_validator(mode="after")
     def _check_budget(self) -> Self:
-        if self.sweeps is not None and self.shots != _DEFAULT_SHOTS:
+        if self.sweeps is not None and "shots" in self.model_fields_set:
             raise InputError("shots and sweeps both set the budget; keep one")
         if self.sweeps is None and self.keep == "last":
             raise InputError('keep = "last" needs sweeps; with shots every evaluated string is returned')
@@ -70,6 +70,9 @@ class Annealing(SamplingDetector):
         if self.end_temperature > self.start_temperature:
             raise InputError("end_temperature is above start_temperature; lower the one or raise the other")
         return self
+
+    def decide(self, batch: Batch) -> Detection:
+        return super().decide(with_rounding_noise(batch))
 
     def sample(self, batch: Batch, problems: IsingBatch) -> Samples:
         return self.anneal(problems, batch.seeds)

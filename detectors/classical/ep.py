@@ -41,6 +41,8 @@ from detectors.machine import share
 
 # An amplitude that the link says nothing about gets this precision, so that it can be divided by.
 _LEAST_PRECISION = 1e-100
+# As in Sionna at double precision.
+_LEAST_VARIANCE = 1e-12
 
 
 class ExpectationPropagation(GramDetector):
@@ -48,12 +50,6 @@ class ExpectationPropagation(GramDetector):
 
     iterations: int = Field(10, ge=1, le=10_000, description="Linear solves. One gives unbiased MMSE.")
     damping: float = Field(0.9, ge=0, le=1, description="Share of its old value that a site keeps.")
-    min_variance: float = Field(
-        1e-12,
-        ge=1e-14,
-        le=1,
-        description="Floor on an amplitude's variance, in squared half distances between neighbouring levels.",
-    )
 
     def decide(self, batch: Batch) -> Detection:
         return self._estimates(batch).detection(soft=self.soft)
@@ -69,11 +65,10 @@ class ExpectationPropagation(GramDetector):
     def _estimates(self, batch: Batch) -> Estimates:
         link, symbols, frames = batch.link, batch.link.constellation, Frames.of(batch)
         mean, variance = np.empty((2, len(batch), link.dimensions))
-        settings = self.iterations, self.damping, self.min_variance * symbols.step**2
 
         def propagate(start: int, stop: int) -> None:
             arrays = Workspace.of(link), aligned_zeros(3, link.dimensions, LANES), symbols.amplitudes
-            _propagate(start, stop, frames, *arrays, *settings, mean, variance)
+            _propagate(start, stop, frames, *arrays, self.iterations, self.damping, mean, variance)
 
         share(propagate, len(batch), grain=self.grain(link))
         return Estimates(mean, variance, symbols)
@@ -107,7 +102,6 @@ def _propagate(
     amplitudes: RealArray,
     iterations: int,
     damping: float,
-    min_variance: float,
     mean: RealArray,
     variance: RealArray,
 ) -> None:
@@ -136,7 +130,7 @@ def _propagate(
                     scatter(variance, first, last, j, 1.0 / precision)
                     continue
                 matched_mean, matched_variance = _moments(precision, pull, amplitudes)
-                sharpness = 1.0 / maximum(matched_variance, min_variance)
+                sharpness = 1.0 / maximum(matched_variance, _LEAST_VARIANCE)
                 wanted = (sharpness - precision, sharpness * matched_mean - pull)
                 for row in range(2):
                     old = load(sites, row, j)

@@ -4,13 +4,20 @@ import numpy as np
 
 from detectors.arrays import RealArray
 from detectors.batch import Batch, LinkShape
-from detectors.classical.gram import Frames, GramDetector, Workspace, form_gram, gram_seconds, workspace_bytes
+from detectors.classical.gram import (
+    Frames,
+    GramDetector,
+    Workspace,
+    form_gram,
+    gram_seconds,
+    max_log_llr,
+    workspace_bytes,
+)
 from detectors.classical.lanes import LANES, aligned_zeros, load, minimum, scatter, spread, store, where_less
 from detectors.contract import Detection, Workload
 from detectors.errors import InputError
 from detectors.jit import kernel
 from detectors.machine import share
-from detectors.soft import llr_from_gaps
 
 MAX_BITS = 26
 
@@ -45,8 +52,7 @@ class ExhaustiveML(GramDetector):
             return Detection(bits)
         by_level = lowest.reshape(len(batch), d, levels).transpose(2, 0, 1)
         gaps = [by_level[bit == 0].min(axis=0) - by_level[bit == 1].min(axis=0) for bit in symbols.labels.T]
-        llr = llr_from_gaps(np.stack(gaps, axis=-1), frames.noise_var[:, 0])
-        return Detection(bits, symbols.in_bit_order(llr))
+        return Detection(bits, max_log_llr(batch, np.stack(gaps, axis=-1)))
 
 
 @kernel

@@ -5,6 +5,7 @@ With G = HᵀH and b = Hᵀy of the real model, ‖y − Hx‖² = xᵀGx − 2b
 number of columns so that those four do not share cache sets.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from detectors.contract import Detector
 from detectors.errors import InputError
 from detectors.jit import inlined, kernel
 from detectors.options import Options
+from detectors.soft import llr_from_gaps
 
 SMALLEST_LOAD = 1e-13
 """A load on G_jj of at least this share of it outweighs rounding, and keeps the matrix positive definite."""
@@ -42,6 +44,21 @@ class GramDetector(Options, Detector):
     def grain(self, link: LinkShape) -> int:
         """The fewest frames that are worth a thread."""
         return max(LANES, int(2e-4 / self.workload(link).seconds_per_frame))
+
+
+def with_rounding_noise(batch: Batch) -> Batch:
+    """The batch with noise_var no smaller than the rounding in its costs, for scaling cost gaps into LLRs.
+
+    Without noise, two vectors that tie up to rounding would otherwise give a certain and arbitrary bit.
+    """
+    h = Frames.of(batch).h
+    return replace(batch, noise_var=np.maximum(batch.noise_var, SMALLEST_LOAD * np.einsum("fi,fi->f", h, h)))
+
+
+def max_log_llr(batch: Batch, gaps: RealArray) -> RealArray:
+    """LLRs [frames, bits] from the lowest cost with bit 0 less that with bit 1, [frames, dimensions, bits]."""
+    noise_var = Frames.of(with_rounding_noise(batch)).noise_var[:, 0]
+    return batch.link.constellation.in_bit_order(llr_from_gaps(gaps, noise_var))
 
 
 class Frames(NamedTuple):
@@ -112,7 +129,7 @@ def form_gram(frames: Frames, first: int, last: int, columns: RealArray, gram: R
     tx = d // axes
     for row in range(rows):
         store(columns, d, row, gather(y, first, last, row))
-        part = row % parts
+        part = row & (parts - 1)
         offset = (row - part) * tx + part
         for stream in range(tx):
             entry = gather(h, first, last, offset + stream * parts)

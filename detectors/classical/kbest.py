@@ -7,7 +7,7 @@ from pydantic import Field
 
 from detectors.arrays import Array, BitArray, RealArray
 from detectors.batch import Batch, LinkShape
-from detectors.classical.gram import GramDetector
+from detectors.classical.gram import GramDetector, with_rounding_noise
 from detectors.classical.lanes import aligned_zeros
 from detectors.classical.tree import (
     Shaping,
@@ -23,7 +23,7 @@ from detectors.jit import kernel
 from detectors.soft import LLR_LIMIT, list_llr
 
 _SHAPINGS = {
-    "regularised": Shaping(temperature=1.0, rounds=0),
+    "regularised": Shaping(temperature=1.0, rounds=3),
     "plain": Shaping(temperature=0.0, rounds=0, by_norm=True),
 }
 
@@ -61,7 +61,8 @@ class KBest(GramDetector):
             lowest = np.full((span.stop - span.start, d, levels * self.soft), np.inf)
             _search(trees, symbols.amplitudes, symbols.bits_per_axis, beam, best[span], lowest)
             if llr is not None:
-                llr[span] = list_llr(batch.part(span.start, span.stop), best[span], lowest, self.llr_clip)
+                part = with_rounding_noise(batch.part(span.start, span.stop))
+                llr[span] = list_llr(part, best[span], lowest, self.llr_clip)
 
         search_trees(batch, _SHAPINGS[self.tree], search, self.grain(link))
         return Detection(symbols.bits_from_levels(best), llr)

@@ -40,7 +40,8 @@ class _Linear(GramDetector):
     regularised: ClassVar[bool]
 
     def decide(self, batch: Batch) -> Detection:
-        return self._estimates(batch).detection(soft=self.soft, max_log=self.demapping == "maxlog")
+        estimates = self._estimates(batch, soft=self.soft)
+        return estimates.detection(soft=self.soft, max_log=self.demapping == "maxlog")
 
     def workload(self, link: LinkShape) -> Workload:
         link = self._solved_link(link)
@@ -54,16 +55,18 @@ class _Linear(GramDetector):
             return link
         return replace(link, constellation=constellation("qpsk"))
 
-    def _estimates(self, batch: Batch) -> Estimates:
+    def _estimates(self, batch: Batch, *, soft: bool) -> Estimates:
+        """Without `soft` the variances are left unwritten."""
         symbols, link = batch.link.constellation, self._solved_link(batch.link)
         batch = replace(batch, link=link)
         frames = Frames.of(batch)
         mean, variance = np.empty((2, len(batch), link.dimensions))
         magnification = np.empty((len(batch), 1))
+        outputs = mean, variance, magnification
         load_per_noise = float(link.constellation.axes * self.regularised)
 
         def equalise(start: int, stop: int) -> None:
-            _equalise(start, stop, frames, Workspace.of(link), load_per_noise, mean, variance, magnification)
+            _equalise(start, stop, frames, Workspace.of(link), load_per_noise, soft, *outputs)
 
         share(equalise, len(batch), grain=self.grain(link))
         delicate = np.flatnonzero(~(magnification < _LARGEST_MAGNIFICATION))
@@ -108,7 +111,7 @@ class MMSE(_Linear):
 
     def posterior(self, batch: Batch) -> RealArray:
         """The probability of each of the constellation's `amplitudes`, [frames, dimensions, levels]."""
-        return self._estimates(batch).posterior()
+        return self._estimates(batch, soft=True).posterior()
 
 
 @kernel
@@ -118,6 +121,7 @@ def _equalise(
     frames: Frames,
     workspace: Workspace,
     load_per_noise: float,
+    soft: bool,
     mean: RealArray,
     variance: RealArray,
     magnification: RealArray,
@@ -136,6 +140,7 @@ def _equalise(
             inverse = load(solution, 1, j)
             unbias = 1.0 / maximum(0.0, 1.0 - loading * inverse)
             scatter(mean, first, last, j, load(solution, 0, j) * unbias)
-            scatter(variance, first, last, j, noise_var * inverse * unbias)
+            if soft:
+                scatter(variance, first, last, j, noise_var * inverse * unbias)
             total += inverse * load(gram, j, j) + unbias
         scatter(magnification, first, last, 0, total)

@@ -11,7 +11,7 @@ from pydantic import Field
 from detectors.arrays import Array, BitArray, RealArray
 from detectors.batch import Batch, LinkShape
 from detectors.classical.demapping import nearest_level
-from detectors.classical.gram import TINY, GramDetector
+from detectors.classical.gram import TINY, GramDetector, max_log_llr
 from detectors.classical.lanes import aligned_zeros
 from detectors.classical.tree import (
     Shaping,
@@ -24,9 +24,8 @@ from detectors.classical.tree import (
 )
 from detectors.contract import Detection, Workload
 from detectors.jit import inlined, kernel
-from detectors.soft import llr_from_gaps
 
-_SHAPING = Shaping(temperature=1.0, rounds=6)
+_SHAPING = Shaping(temperature=0.5, rounds=4)
 
 
 class SphereDecoder(GramDetector):
@@ -59,9 +58,7 @@ class SphereDecoder(GramDetector):
             _decode(trees, symbols.amplitudes, self.max_nodes, state, rivals, *outputs)
 
         search_trees(batch, _SHAPING, search, self.grain(link))
-        llr = None
-        if gaps is not None:
-            llr = symbols.in_bit_order(llr_from_gaps(gaps, batch.noise_var / (1 if link.is_real else 2)))
+        llr = None if gaps is None else max_log_llr(batch, gaps)
         return Detection(
             symbols.bits_from_levels(levels), llr, {"nodes": nodes, "budget_exhausted": exhausted}
         )
