@@ -128,7 +128,7 @@ def extrapolate(
 @app.command()
 def train(
     context: typer.Context,
-    scenarios: Annotated[list[str], typer.Argument(help="TOML files, or names of shipped scenarios.")],
+    scenario: Annotated[str, typer.Argument(help="A TOML file, or the name of a shipped scenario.")],
     out: Out,
     depth: Annotated[int, typer.Option(min=1, max=100, help="Train depths 1 to this.")] = 6,
     objective: Annotated[
@@ -141,24 +141,25 @@ def train(
         int, typer.Option(min=1, max=30, help="Larger links take the angles of the largest within this.")
     ] = 16,
     overrides: Annotated[
-        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the scenarios.")
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the scenario.")
     ] = None,
     force: Force = False,
 ) -> None:
     """Train a table on every point of a scenario's link. If interrupted, the same command resumes."""
-    from linksim.scenario import load_scenario
-
     from angle_tables import AngleTable, load
     from linksim.angles.training import Recipe, Training
     from linksim.angles.views import training_line
+    from linksim.scenario import load_scenario
 
-    loaded = [load_scenario(scenario, overrides or ()) for scenario in scenarios]
+    # The scenario's own detectors play no part, and may name the table that is yet to be made.
+    loaded = load_scenario(scenario, [*(overrides or ()), 'detector=[{type = "mmse"}]'])
     training = Training(loaded, Recipe(objective.value, depth, frames, max_spins))
-    names = "; ".join(dict.fromkeys(scenario.name for scenario in loaded))
-    description = f"Trained for the mean of {objective.value} on: {names}."
+    description = f"Trained for the mean of {objective.value} on: {loaded.name}."
     unfinished = out.parent / f"{out.name}.unfinished"
     with _making(out, force, "Training", training.entries) as making:
         entries = []
+        for note in training.notes():
+            making.say(f"Note: {note}")
         making.say("Results are means over fresh frames (geometric for p_ml), with one standard error.")
         for outcome in training.run(load(unfinished).entries if unfinished.exists() else ()):
             entries.append(outcome.entry)
