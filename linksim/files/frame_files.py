@@ -102,6 +102,7 @@ def _required(file: str, variables: list[Variable], name: str, remedy: str) -> V
 
 def _layout(y: Variable, h: Variable, *, is_stated: bool) -> tuple[_Column, _Column, int]:
     """How to take frames from y and h, and their number. Frames come first unless only last fits."""
+    found = f"{y.file}: y is {shape_text(y.shape)} and h is {shape_text(h.shape)}"
     if len(y.shape) == 2:
         for axis in (0, 1):
             frames, rx = y.shape[axis], y.shape[1 - axis]
@@ -115,17 +116,18 @@ def _layout(y: Variable, h: Variable, *, is_stated: bool) -> tuple[_Column, _Col
                 channel = _Column(h.read(), h.shape)
             else:
                 continue
-            if frames == rx > 1 and not is_stated and (len(h.shape) == 2 or h.shape[2] == rx):
+            fits_both = frames == rx > 1 and (len(h.shape) == 2 or h.shape[2] == rx)
+            # With tx and rx swapped in h, a long capture looks like a few frames on very many antennas.
+            if not is_stated and (fits_both or (axis == 1 and rx > frames)):
                 warnings.warn(
-                    f"{y.file}: y is {shape_text(y.shape)}, which does not show the order of its axes; "
-                    f"frames were taken to come first. Save {FORMAT_VARIABLE} = {FORMAT} to confirm that",
+                    f"{found}, so frames were taken to come {'last' if axis else 'first'}: {frames} frames "
+                    f"with rx = {rx}. If that is right, save {FORMAT_VARIABLE} = {FORMAT} in the file",
                     DetectorWarning,
                     stacklevel=2,
                 )
             return _Column(y, (rx,), axis), channel, frames
     raise InputError(
-        f"{y.file}: y is {shape_text(y.shape)} and h is {shape_text(h.shape)}; save them as [frames, rx] and "
-        "[frames, rx, tx], or as [rx, frames] and [rx, tx, frames]"
+        f"{found}; save them as [frames, rx] and [frames, rx, tx], or as [rx, frames] and [rx, tx, frames]"
     )
 
 

@@ -14,6 +14,8 @@ from detectors.options import shown
 from linksim.files.text import read_text
 
 MAX_TEXT_BYTES = 64 << 20
+MAX_LINES = 1_000_000
+MAX_CELLS = 5_000_000
 
 _UNSIGNED = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?"
 _NUMBER = re.compile(rf"[+-]?{_UNSIGNED}(?:[ij]|[+-]{_UNSIGNED}[ij])?", re.ASCII)
@@ -31,6 +33,9 @@ _TYPOGRAPHY = str.maketrans(
 class _Row(NamedTuple):
     line: int
     cells: list[str]
+    """Without the empty ones at the end."""
+    fields: int = 0
+    """How many there were with those."""
 
 
 def read_matrix(path: str | Path) -> Array:
@@ -38,7 +43,7 @@ def read_matrix(path: str | Path) -> Array:
     text = read_text(path, MAX_TEXT_BYTES, warn_of_code_page=False).translate(_TYPOGRAPHY)
     try:
         rows, separator = _split(text)
-        rows = _without_labels(rows)
+        rows = _without_labels(path, rows)
         _check_rectangular(rows, separator)
         _check_decimal_mark(rows, separator)
         matrix = np.array([_values(row) for row in rows], np.complex128)
@@ -57,6 +62,11 @@ def read_matrix(path: str | Path) -> Array:
 
 def _split(text: str) -> tuple[list[_Row], str]:
     """The rows that hold anything, and their separator."""
+    too_large = InputError(
+        f"a text matrix may have {MAX_LINES:,} lines and {MAX_CELLS:,} cells; save this one as .npy or .mat"
+    )
+    if text.count("\n") > MAX_LINES:
+        raise too_large
     lines = [
         (number, line)
         for number, line in enumerate(text.split("\n"), 1)
@@ -67,19 +77,21 @@ def _split(text: str) -> tuple[list[_Row], str]:
     if not lines:
         raise InputError("it holds no numbers; check that it is the file you meant")
     separator = declared[1] if declared else _separator(lines)
-    rows = []
+    rows, total = [], 0
     for number, line in lines:
         if separator == " ":
-            line = re.sub(r"(?<=[\d.]) ?([+-]) (?=[\d.,eE+-]+[ij])", r"\1", " ".join(line.split()))
+            line = re.sub(r"(?<=[\d.]) ?([+-]) (?=[\d.,eE+-]+[ij])", r"\1", re.sub(r"\s+", " ", line.strip()))
+        if (total := total + line.count(separator) + 1) > MAX_CELLS:
+            raise too_large
         try:
             cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
         except (csv.Error, TypeError, ValueError) as error:
             raise InputError(f"line {number} is not a row of numbers ({error})") from None
-        cells = [cell.strip().strip("'") for cell in cells]
+        fields, cells = len(cells), [cell.strip().strip("'") for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            rows.append(_Row(number, cells))
+            rows.append(_Row(number, cells, fields))
     return rows, separator
 
 
@@ -120,6 +132,8 @@ def _resembles_number(cell: str) -> bool:
         re.search(r"\d", text) and _NUMBER.fullmatch(text.translate(_LOOK_ALIKES))
     ):
         return True
+    if re.search(r"(^|\W)\d+\.\d+$", text):
+        return True
     return bool(re.match(r"\W*\d|.?\d*\.\d", text)) and not re.search(r" .*[^\W\d]{3}", text)
 
 
@@ -140,13 +154,23 @@ def _is_heading(row: _Row, width: int) -> bool:
     return bool(starts_with_word) and len(row.cells) != width
 
 
-def _without_labels(rows: list[_Row]) -> list[_Row]:
+def _without_labels(path: str | Path, rows: list[_Row]) -> list[_Row]:
     """The rows without titles, column headings, a column of row names, and an empty margin."""
     margin = min((next(k for k, cell in enumerate(row.cells) if cell) for row in rows[-2:]), default=0)
     width = len(rows[-1].cells) if rows else 0
     first = next((k for k, row in enumerate(rows) if not _is_heading(row, width)), None)
     if first is None:
         raise InputError("it holds no row of numbers; check that it is the file you meant")
+    if first and width < len(rows[first - 1].cells) == rows[first].fields:
+        raise InputError(
+            f"line {rows[first - 1].line} names {rows[first].fields} columns, but column {width + 1} is "
+            "empty; fill it or remove it"
+        )
+    if first and width == 1 and (first > 1 or any(map(_resembles_number, rows[0].cells))):
+        # With no second column to compare, a spoilt first number looks like a heading.
+        line, words, _ = rows[first - 1]
+        message = f"{path}: line {line}, {shown(' '.join(words))}, was read as a heading"
+        warnings.warn(f"{message}; start it with # to confirm that", DetectorWarning, stacklevel=3)
     # pandas and R leave the corner above the row names empty.
     for top in range(max(0, first - 1), first + 1):
         corner, *headings = rows[top].cells

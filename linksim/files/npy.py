@@ -1,5 +1,6 @@
 """The arrays of .npy and .npz files. Pickled objects are never loaded."""
 
+import io
 import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -13,6 +14,7 @@ from detectors.errors import InputError
 from linksim.files.variable import Unreadable, Variable
 
 _READ_BYTES = 1 << 20
+_MAX_HEADER_BYTES = 10_240
 
 
 @dataclass
@@ -45,13 +47,15 @@ class _NpyVariable(Variable):
 
 def npy_variable(file: str, name: str, stream: IO[bytes], stream_bytes: int) -> Variable:
     formats = np.lib.format
-    major, _ = formats.read_magic(stream)
+    # NumPy would read as long a header as the file claims to have.
+    head = io.BytesIO(stream.read(_MAX_HEADER_BYTES))
+    major, _ = formats.read_magic(head)
     header = formats.read_array_header_1_0 if major == 1 else formats.read_array_header_2_0
-    shape, is_fortran, dtype = header(stream)
+    shape, is_fortran, dtype = header(head)
     if dtype.hasobject:
         reason = "holds pickled Python objects, which are never loaded; save a plain array of numbers"
         return Unreadable(file, name, reason)
-    variable = _NpyVariable(file, name, shape, dtype, stream, stream.tell(), is_fortran)
+    variable = _NpyVariable(file, name, shape, dtype, stream, head.tell(), is_fortran)
     if min(shape, default=0) < 0 or variable.offset + variable.size * dtype.itemsize > stream_bytes:
         raise EOFError(f"its header promises the shape {shape}, but the data are not all there")
     return variable

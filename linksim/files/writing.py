@@ -15,6 +15,7 @@ import numpy as np
 
 from detectors.arrays import Array
 from detectors.errors import InputError
+from linksim.errors import OutputError
 
 ARRAY_SUFFIXES = (".npz", ".mat", ".h5", ".hdf5")
 # Octave and SciPy read classic MAT files best, but they are written and read whole.
@@ -37,22 +38,23 @@ def new_file(path: Path, suffixes: tuple[str, ...], *, overwrite: bool) -> Itera
     if path.suffix.lower() not in suffixes:
         raise InputError(f"{path}: the ending chooses the format; use one of {', '.join(suffixes)}")
     partial = path.with_name(f".{path.name}.{os.urandom(4).hex()}.partial")
-    with ExitStack() as cleanup:
-        try:
-            check_free()
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with open(partial, "x+b") as file:
-                cleanup.callback(partial.unlink, missing_ok=True)
-                yield file
-                file.flush()
-                os.fsync(file.fileno())
-            check_free()
-            partial.replace(path)
-        except OSError as error:
-            reason = error.strerror or error
-            raise InputError(
-                f"{path} cannot be written: {reason}; check the folder and its free space"
-            ) from None
+    try:
+        check_free()
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial.touch(exist_ok=False)
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}; choose another folder") from None
+    try:
+        with open(partial, "r+b") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        check_free()
+        partial.replace(path)
+    except OSError as error:
+        raise OutputError(f"{path} was not written: {error.strerror or error}; check the disk") from None
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 @dataclass

@@ -78,6 +78,8 @@ def test_one_column_or_two(read, text, expected):
         ("1.234;5\n", r'line 1: "1.234" is ambiguous'),
         ("1,234\n2,500\n", r'line 1: "1,234" could be one number or two.*sep='),
         ("b\n1,5\n2,5\n", "line 2.*could be one number or two"),
+        ("about 1.5;x\n2;3\n", "line 1, column 1"),
+        ("a,b,c\n1,2,\n3,4,\n", "names 3 columns, but column 3 is empty"),
         ("1,5;2.5\n", "one decimal mark"),
         ('"1,234.5",2\n', "no thousands separators"),
         ("1.o,2\n3,4\n", r'line 1, column 1: "1.o"'),
@@ -92,6 +94,8 @@ def test_one_column_or_two(read, text, expected):
         ("1,2\n3,4\nTotal,6\n", "line 3"),
         ("1,1e999\n", "finite"),
         ("1_0,2\n", "line 1"),
+        pytest.param("1\n" * 1_000_001, "1,000,000 lines", id="too many lines"),
+        pytest.param("1," * 5_000_000 + "1.5", "5,000,000 cells", id="too many cells"),
         ("a,b\n", "no row of numbers"),
         ("\n\n", "no numbers"),
     ],
@@ -104,3 +108,9 @@ def test_what_could_be_misread_is_refused(read, text, message):
 def test_a_row_that_may_number_the_columns_gets_a_warning(read):
     with pytest.warns(DetectorWarning, match="line 1 was read as data"):
         assert read("0,1\n0.5,1.5\n").shape == (2, 2)
+
+
+@pytest.mark.parametrize("text", ["b\none\n2\n", "about 1.5\n2\n"])
+def test_a_doubtful_heading_above_one_column_gets_a_warning(read, text):
+    with pytest.warns(DetectorWarning, match="was read as a heading"):
+        assert read(text).tolist() == [[2]]
