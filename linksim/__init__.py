@@ -1,0 +1,26 @@
+"""A link-level MIMO simulator: scenarios in, error rates out. Start with `run`.
+
+The names in `__all__` are the public interface. Modules below this one may change between releases.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from detectors.errors import DetectorError, InputError
+from linksim.errors import OutputError
+
+if TYPE_CHECKING:
+    from linksim.results import Results, load_results
+    from linksim.runner import run
+    from linksim.scenario import load_scenario
+
+__all__ = ["DetectorError", "InputError", "OutputError", "Results", "load_results", "load_scenario", "run"]
+
+# Imported on first use: the command line answers --help without loading NumPy or Numba.
+_HOMES = {"Results": "results", "load_results": "results", "load_scenario": "scenario", "run": "runner"}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -1,0 +1,67 @@
+"""The `linksim` command. Its modules import the rest of the package only once a command runs."""
+
+import os
+import signal
+import sys
+import warnings
+from typing import Annotated, NoReturn
+
+import typer
+
+from detectors.errors import DetectorError, InputError
+from linksim.cli import angles
+from linksim.cli.check import check
+from linksim.cli.detect import detect
+from linksim.cli.generate import generate
+from linksim.cli.init import init
+from linksim.cli.listing import list_
+from linksim.cli.plot import plot
+from linksim.cli.report import report
+from linksim.cli.run import run
+from linksim.errors import OutputError
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for command in (run, check, list_, init, plot, report, detect, generate):
+    app.command(command.__name__.rstrip("_"))(command)
+app.add_typer(angles.app, name="angles")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"qaoa-linksim {version('qaoa-linksim')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """BER curves for QAOA and classical MIMO detectors. Try: linksim run quickstart"""
+
+
+def _fail(error: Exception, status: int) -> NoReturn:
+    if os.environ.get("LINKSIM_TRACEBACK"):
+        raise error
+    typer.echo(f"error: {error}", err=True)
+    sys.exit(status)
+
+
+def main() -> None:
+    """Exits with 2 for a mistake in the input, 1 if a detector or the disk fails, and 130 if interrupted."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+    for stream in (sys.stdout, sys.stderr):
+        # Messages hold Greek letters, which an old console's code page may lack.
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    try:
+        app(prog_name="linksim")
+    except InputError as error:
+        _fail(error, 2)
+    except (DetectorError, OutputError) as error:
+        _fail(error, 1)

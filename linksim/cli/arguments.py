@@ -1,0 +1,16 @@
+"""The arguments that several commands share."""
+
+from typing import Annotated
+
+import typer
+
+ScenarioArgument = Annotated[
+    str, typer.Argument(help="A TOML file, or a name from `linksim list scenarios`.")
+]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Change a key: stop.max_frames=1e5, detector.2.shots=64."
+    ),
+]
+Workers = Annotated[int | None, typer.Option(min=1, max=1024, help="Cores to use here. Default: all.")]

@@ -1,0 +1,61 @@
+"""`linksim check`."""
+
+from typing import Annotated
+
+import typer
+
+from linksim.cli.arguments import Overrides, ScenarioArgument, Workers
+
+
+def check(
+    scenario: ScenarioArgument,
+    overrides: Overrides = None,
+    workers: Workers = None,
+    timing: Annotated[
+        bool, typer.Option(help="Time a few frames of each curve, instead of guessing.")
+    ] = True,
+) -> None:
+    """Validate a scenario, and estimate its time, memory and device use. Nothing is sent to a device."""
+    from detectors import machine
+    from linksim.cli.display import console, duration, print_table, show_remarks
+    from linksim.estimate import estimate
+    from linksim.execution.pools import states_that_fit
+    from linksim.runner import channel_notes
+    from linksim.scenario import load_scenario
+
+    loaded = load_scenario(scenario, overrides or ())
+    estimates, cores = estimate(loaded, timing=timing), workers or machine.cores()
+    ((unit, values),) = loaded.resolved["sweep"].items()
+    screen = console()
+    screen.print(f"{loaded.name} is valid.")
+    screen.print(
+        f"Seed {loaded.seed}, channel {loaded.points[0].model}, {unit} = {', '.join(f'{v:g}' for v in values)}"
+    )
+    rows = [
+        (
+            one.label,
+            f"{one.link.tx} × {one.link.rx} {one.link.constellation.name}",
+            f"{one.frames:,}",
+            ("" if one.measured else "~") + duration(one.seconds / cores),
+            machine.format_bytes(one.memory_bytes) if one.memory_bytes else "–",
+        )
+        for one in estimates
+    ]
+    print_table(("curve", "tx × rx", "frames", "time", "memory"), rows, left=2)
+    screen.print()
+    for one, row in zip(estimates, rows, strict=True):
+        if one.facts:
+            facts = ", ".join(
+                f"{name} {value:g}" if isinstance(value, float) else f"{name} {value}"
+                for name, value in one.facts.items()
+            )
+            screen.print(f"{one.label}, {row[1]}: {facts}", soft_wrap=True)
+    largest = max(one.memory_bytes for one in estimates)
+    memory = machine.format_bytes(largest * states_that_fit(largest, machine.available_memory(), cores))
+    screen.print(
+        f"\nAt most {duration(sum(one.seconds for one in estimates) / cores)} on {cores} core{'s' * (cores > 1)}, "
+        f"less where a stopping rule ends a point early, and {memory} of working memory besides the processes."
+        + ("" if all(one.measured for one in estimates) else " A time marked ~ is a guess."),
+        soft_wrap=True,
+    )
+    show_remarks(channel_notes(loaded))

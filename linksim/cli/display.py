@@ -1,0 +1,144 @@
+"""What a run shows in the terminal. Labels are passed as `Text`, so that none is read as markup."""
+
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console, Group
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.spinner import Spinner
+from rich.table import Table
+from rich.text import Text
+
+from linksim.execution.scheduler import Watcher
+from linksim.execution.series import Series
+from linksim.results import Results, Row
+from linksim.scenario import Scenario
+
+_PLAIN_LINE_SECONDS = 10
+_SHOWN_AT_WORK = 8
+
+
+def duration(seconds: float) -> str:
+    for unit, size, least in (("d", 86_400, 2), ("h", 3600, 2), ("min", 60, 2), ("s", 1, 1), ("ms", 1e-3, 1)):
+        if seconds >= least * size:
+            return f"{seconds / size:,.0f} {unit}" if seconds >= 10 * size else f"{seconds / size:.1f} {unit}"
+    return f"{seconds * 1e6:.3g} µs"
+
+
+def console(*, stderr: bool = False) -> Console:
+    made = Console(stderr=stderr, highlight=False, markup=False, emoji=False)
+    if not made.is_terminal:
+        made.width = 250  # A log file has no width to fit, and a cut number is a wrong one.
+    return made
+
+
+def print_table(
+    columns: Sequence[str], rows: Iterable[Sequence[object]], *, left: int = 1, title: str = ""
+) -> None:
+    """The first `left` columns hold text, and the others numbers."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for position, column in enumerate(columns):
+        is_text = position < left
+        table.add_column(
+            Text(column), justify="left" if is_text else "right", overflow="fold", no_wrap=not is_text
+        )
+    for row in rows:
+        table.add_row(*(Text(str(cell)) for cell in row))
+    screen = console()
+    screen.print(Text(f"\n{title}" if title else "", "bold"))
+    screen.print(table)
+
+
+def _headline(series: Sequence[Series], cores: int, elapsed: float) -> tuple[float, str]:
+    spent, left = sum(one.counts.seconds for one in series), sum(one.seconds_left() for one in series)
+    done = sum(one.finished for one in series)
+    outlook = f"about {duration(max(1, left / cores))} left" if left else "writing the results"
+    return spent / (spent + left or 1), f"{done}/{len(series)} points, {duration(elapsed)} so far, {outlook}"
+
+
+def _at_work(series: Sequence[Series]) -> Table:
+    table = Table.grid(padding=(0, 2))
+    for one in [one for one in series if not one.finished and (one.running or one.counts.frames)][
+        :_SHOWN_AT_WORK
+    ]:
+        errors = f"{one.counts.deciding[1].errors:,} wrong" if one.counts.frames else "starting"
+        cells = one.curve.label, str(one.point), f"{one.counts.frames:,} frames", errors
+        table.add_row(*(Text(cell, "dim", no_wrap=True) for cell in cells))
+    return table
+
+
+@contextmanager
+def progress(scenario: Scenario) -> Iterator[Watcher]:
+    """A live display on a terminal, and otherwise a plain line now and then. Both go to standard error."""
+    screen, began = console(stderr=True), time.monotonic()
+    sizes = f"{len(scenario.curves)} curve{'s' * (len(scenario.curves) > 1)} × {len(scenario.points)} point"
+    screen.print(Text(f"{scenario.name}: {sizes}{'s' * (len(scenario.points) > 1)}", "bold"))
+    if not screen.is_terminal:
+        printed = began
+
+        def print_line(series: Sequence[Series], cores: int) -> None:
+            nonlocal printed
+            if time.monotonic() - printed >= _PLAIN_LINE_SECONDS or all(one.finished for one in series):
+                printed = time.monotonic()
+                share, headline = _headline(series, cores, printed - began)
+                screen.print(f"{share:4.0%}  {headline}")
+
+        yield print_line
+        return
+    with Live(
+        Spinner("dots", "Starting. The first run compiles its kernels."), console=screen, transient=True
+    ) as live:
+
+        def redraw(series: Sequence[Series], cores: int) -> None:
+            share, headline = _headline(series, cores, time.monotonic() - began)
+            top = Table.grid(padding=(0, 2))
+            top.add_row(ProgressBar(1, share, width=24), Text(headline))
+            live.update(Group(top, _at_work(series)))
+
+        yield redraw
+
+
+def _rate(row: Row, name: str) -> str:
+    if row[name] is None:
+        return "–"
+    return f"{row[name]:.2e}" if row[name] else f"< {row[f'{name}_high']:.1e}"
+
+
+def show_results(results: Results) -> None:
+    links: dict[str, list[Row]] = {}
+    for row in results.rows:
+        links.setdefault(
+            f"tx = {row['tx']}, rx = {row['rx']}, {row['modulation']}, {row['channel']}", []
+        ).append(row)
+    axis, heading = (
+        ("ebno_db", "Eb/N0 dB") if "ebno_db" in results.stored.scenario["sweep"] else ("snr_db", "SNR dB")
+    )
+    coded = {"coded_ber": "coded BER", "bler": "BLER"} if "code" in results.stored.scenario else {}
+
+    def cells(row: Row) -> list[str]:
+        interval = f"{row['ber_low']:.1e} – {row['ber_high']:.1e}" if row["ber"] else ""
+        counts = f"{row['frames']:,}" if row["frames"] else row["status"], f"{row['frame_errors']:,}"
+        return [
+            row["detector"],
+            f"{row[axis]:.4g}",
+            *counts,
+            _rate(row, "ber"),
+            interval,
+            *(_rate(row, name) for name in coded),
+        ]
+
+    for link, rows in links.items():
+        columns = ["detector", heading, "frames", "wrong", "BER", "95% interval", *coded.values()]
+        print_table(columns, map(cells, rows), title=link)
+    show_remarks(results.notes, results.warnings)
+
+
+def show_remarks(notes: Sequence[str], warnings: Sequence[str] = ()) -> None:
+    screen = console()
+    screen.print()
+    for kind, style, remarks in (("note", "", notes), ("warning", "yellow", warnings)):
+        for remark in remarks:
+            screen.print(Text(f"{kind}: {remark}", style), soft_wrap=True)

@@ -1,0 +1,142 @@
+"""Workers on this machine."""
+
+import os
+import signal
+import threading
+import time
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager, nullcontext
+
+import cloudpickle
+from threadpoolctl import threadpool_limits
+
+from angle_tables import TableWarning
+from detectors import machine
+from linksim.execution.chunks import Chunk, ChunkCounter, Outcome
+from linksim.scenario import Scenario
+
+SINGLE_THREADED = dict.fromkeys(
+    (
+        "OMP_NUM_THREADS",
+        "OPENBLAS_NUM_THREADS",
+        "MKL_NUM_THREADS",
+        "TF_NUM_INTRAOP_THREADS",
+        "TF_NUM_INTEROP_THREADS",
+    ),
+    "1",
+)
+# The rest is left for the workers themselves, their frames, and other programs.
+_SHARE_OF_MEMORY = 0.8
+
+
+class Pool(ABC):
+    """Runs chunks. Each takes as many of the pool's cores as it has threads."""
+
+    @abstractmethod
+    def cores(self) -> int: ...
+
+    @abstractmethod
+    def threads_for(self, memory_bytes: int) -> int:
+        """The threads to give a chunk that needs this much memory."""
+
+    @abstractmethod
+    def submit(self, chunk: Chunk) -> Future[Outcome]: ...
+
+
+def states_that_fit(memory_bytes: int, available: int, most: int) -> int:
+    return max(1, min(most, int(_SHARE_OF_MEMORY * available) // max(1, memory_bytes)))
+
+
+def settle(future: Future[Outcome], work: Callable[[], Outcome]) -> None:
+    try:
+        future.set_result(work())
+    except Exception as error:
+        future.set_exception(error)
+
+
+def hide_table_warnings() -> None:
+    """A run reports angles outside their table with its results, for each curve, instead of once a process."""
+    warnings.simplefilter("ignore", TableWarning)
+
+
+class InProcess(Pool):
+    """One chunk at a time, here. Small runs end before a worker process would have started."""
+
+    def __init__(self, scenario: Scenario, threads: int) -> None:
+        self._count, self._threads = ChunkCounter(scenario), threads
+
+    def cores(self) -> int:
+        return self._threads
+
+    def threads_for(self, memory_bytes: int) -> int:
+        return self._threads
+
+    def submit(self, chunk: Chunk) -> Future[Outcome]:
+        future: Future[Outcome] = Future()
+        settle(future, lambda: self._count(chunk))
+        return future
+
+
+class Processes(Pool):
+    """One process a core. Where fewer states than cores fit in memory, each chunk gets more threads instead."""
+
+    def __init__(self, scenario: Scenario, workers: int) -> None:
+        import loky
+
+        self._workers, self._memory = workers, machine.available_memory()
+        arguments = cloudpickle.dumps(scenario), os.getpid()
+        self.executor = loky.ProcessPoolExecutor(
+            workers, initializer=_start_worker, initargs=arguments, env=SINGLE_THREADED
+        )
+
+    def cores(self) -> int:
+        return self._workers
+
+    def threads_for(self, memory_bytes: int) -> int:
+        return -(-self._workers // states_that_fit(memory_bytes, self._memory, self._workers))
+
+    def submit(self, chunk: Chunk) -> Future[Outcome]:
+        future: Future[Outcome] = self.executor.submit(_count_in_worker, chunk)
+        return future
+
+
+@contextmanager
+def local_pool(scenario: Scenario, workers: int, *, in_process: bool) -> Iterator[Pool]:
+    if in_process:
+        with threadpool_limits(workers):
+            yield InProcess(scenario, workers)
+        return
+    pool = Processes(scenario, workers)
+    try:
+        yield pool
+    finally:
+        pool.executor.shutdown(kill_workers=True)
+
+
+_counter: ChunkCounter | None = None
+
+
+def _start_worker(scenario: bytes, parent: int) -> None:
+    global _counter
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what Ctrl-C does.
+    threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+    hide_table_warnings()
+    _counter = ChunkCounter(cloudpickle.loads(scenario))
+
+
+def _exit_with(parent: int) -> None:
+    """A parent that is killed outright cannot stop its workers."""
+    import psutil
+
+    while os.getppid() == parent if os.name == "posix" else psutil.pid_exists(parent):
+        time.sleep(0.25)
+    os._exit(1)
+
+
+def _count_in_worker(chunk: Chunk) -> Outcome:
+    assert _counter is not None
+    with threadpool_limits(chunk.threads, "openmp") if chunk.threads > 1 else nullcontext():
+        return _counter(chunk)

@@ -1,0 +1,106 @@
+"""Keeps a pool busy with the chunks that the series need, and the store up to date."""
+
+import threading
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
+from pathlib import Path
+
+from detectors import machine
+from detectors.errors import BudgetExhaustedError, DetectorError
+from detectors.qaoa.backends.journal import job_journal
+from linksim.execution.chunks import Chunk, ChunkCounter, Outcome
+from linksim.execution.pools import Pool, settle
+from linksim.execution.series import Series
+from linksim.scenario import Scenario
+from linksim.store import Store
+
+_SAVE_SECONDS = 0.5
+
+Watcher = Callable[[Sequence[Series], int], None]
+"""Called now and then with all series and the number of cores at work."""
+
+
+class Scheduler:
+    def __init__(self, scenario: Scenario, series: list[Series], store: Store, journal: Path | None) -> None:
+        self._series, self._store, self._journal = series, store, journal
+        self._open = list(series)
+        self._count_here = ChunkCounter(scenario)
+        self._running: dict[Future[Outcome], tuple[Series, Chunk]] = {}
+        self._saved: dict[int, tuple[int, str]] = {}
+        self.notes: list[str] = []
+
+    def due(self) -> list[Series]:
+        """The series that want a chunk now. They are in order of SNR, so a skip passes up a curve at once."""
+        due = [series for series in self._open if series.wants_work()]
+        self._open = [series for series in self._open if not series.finished]
+        return due
+
+    def run(self, pool: Pool, watch: Watcher | None) -> None:
+        saved_at = time.monotonic()
+        while self._submit(pool):
+            if time.monotonic() - saved_at > _SAVE_SECONDS:
+                self.save()
+                saved_at = time.monotonic()
+                if watch:
+                    watch(self._series, pool.cores())
+            for future in wait(self._running, _SAVE_SECONDS, FIRST_COMPLETED).done:
+                self._collect(future)
+
+    def save(self) -> None:
+        for position, series in enumerate(self._series):
+            state = series.counts.frames, series.status
+            if self._saved.get(position) != state:
+                self._store.set_progress(position, series.status, series.counts)
+                self._saved[position] = state
+        self._store.commit(self.notes)
+
+    def _submit(self, pool: Pool) -> bool:
+        """Hand out chunks while cores are free. False once all series have ended."""
+        while due := self.due():
+            remote = [series.workload.remote for series, _ in self._running.values()]
+            busy = sum(
+                chunk.threads for series, chunk in self._running.values() if not series.workload.remote
+            )
+            due = [one for one in due if (not any(remote) if one.workload.remote else busy < pool.cores())]
+            if not due:
+                break
+            # Idle series first, as chunks ahead of a stopping rule may be wasted. Then all fill in evenly.
+            series = min(due, key=lambda one: (not one.workload.remote, one.running, one.counts.seconds))
+            if series.workload.remote:
+                chunk = series.next_chunk(1)
+                self._running[self._start_here(chunk)] = series, chunk
+                continue
+            threads = pool.threads_for(series.workload.memory_bytes)
+            if busy + threads > pool.cores():
+                break
+            chunk = series.next_chunk(threads)
+            self._running[pool.submit(chunk)] = series, chunk
+        return bool(self._open)
+
+    def _start_here(self, chunk: Chunk) -> Future[Outcome]:
+        """Jobs for a device leave from this process, which has the account and the journal."""
+
+        def count() -> Outcome:
+            with job_journal(self._journal), machine.limit_threads(1):
+                return self._count_here(chunk)
+
+        future: Future[Outcome] = Future()
+        # A daemon, so that Ctrl-C need not wait for a queue. The journal has what a later run needs.
+        threading.Thread(target=settle, args=(future, count), daemon=True).start()
+        return future
+
+    def _collect(self, future: Future[Outcome]) -> None:
+        series, chunk = self._running.pop(future)
+        series.running -= 1
+        try:
+            series.receive(chunk, future.result())
+        except BudgetExhaustedError as error:
+            if not any(one.status == "budget" and one.curve is series.curve for one in self._series):
+                self.notes.append(str(error))
+            series.status = "budget"
+        except (BrokenExecutor, CancelledError) as error:
+            raise DetectorError(
+                f'a worker was lost while curve "{series.curve.label}" ran at {series.point}; it may have run '
+                "out of memory. Finished work is kept: run the same command again, or with fewer --workers"
+            ) from error

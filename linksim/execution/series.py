@@ -1,0 +1,152 @@
+"""One curve at one point: which frames it still needs, and when it has enough.
+
+Frames are cut into *cells* that depend on the link and the detector alone. Results are added in order, and
+stopping rules are asked only at a cell's end. So the counts are the same whichever worker computed a cell,
+in whatever order, and however often the run was interrupted.
+"""
+
+from typing import Any
+
+from detectors.contract import Workload
+from linksim.counts import Counts
+from linksim.execution.chunks import Chunk, Outcome
+from linksim.scenario import Scenario
+from linksim.scenario.points import Point
+from linksim.statistics import interval
+from linksim.store import UNFINISHED, Store
+
+_CELL_SECONDS = 0.25
+_FIRST_CELL = 16
+_LARGEST_CELL = 1 << 18
+# Where frames share a channel, one bad draw can hold all the errors asked for and say nothing of the rest.
+_DRAWS_WITH_ERRORS = 20
+
+
+def seconds_per_frame(point: Point, workload: Workload) -> float:
+    """A rough cost of making, detecting and counting one frame."""
+    decoding = 1e-5 * point.link.spins if point.code else 0.0
+    channel = 2e-8 if point.channel.matrices_per_draw == 1 else 1e-6
+    return workload.seconds_per_frame + channel * point.link.tx * point.link.rx + decoding
+
+
+class Series:
+    def __init__(self, scenario: Scenario, curve: int, point: int, store: Store) -> None:
+        self.curve, self.point = scenario.curves[curve], scenario.points[point]
+        self.workload = self.curve.detector.workload(self.point.link)
+        self.counts = Counts()
+        self.status = UNFINISHED
+        self.running = 0
+        self.lower_snr: Series | None = None
+        self._place, self._store = (curve, point), store
+        self._group = self.point.frames_per_group
+        self.max_frames = -(-self.curve.stop.max_frames // self._group) * self._group
+        self._seconds_per_frame = seconds_per_frame(self.point, self.workload)
+        cell = self.workload.batch_frames or min(_LARGEST_CELL, _CELL_SECONDS / self._seconds_per_frame)
+        groups = max(1, int(cell) // self._group)
+        # A store keeps the size it began with, so that a release with better estimates finds the same cells.
+        self.id, self._cell_groups = store.series(self._identity(scenario), groups)
+        self._requested = 0
+        self._ahead: dict[int, Counts] = {}
+
+    def _identity(self, scenario: Scenario) -> dict[str, Any]:
+        detector: Any = self.curve.detector
+        return {
+            "seed": scenario.seed,
+            **self.point.identity,
+            "detector": [self.curve.type, detector.identity(), detector.data_digests(self.point.link)],
+            "metrics": scenario.metrics.identity(),
+        }
+
+    @property
+    def finished(self) -> bool:
+        return self.status != UNFINISHED
+
+    def _cell_end(self, frame: int) -> int:
+        """Cells grow with the run, so that a stopping rule overshoots by half at most."""
+        group, largest = frame // self._group, self._cell_groups
+        if not self.workload.batch_frames:
+            largest = 1 << (largest.bit_length() - 1)
+            growing = max(
+                1, _FIRST_CELL >> (self._group - 1).bit_length(), 1 << max(0, group.bit_length() - 2)
+            )
+            largest = min(largest, growing)
+        return (group // largest + 1) * largest * self._group
+
+    def wants_work(self) -> bool:
+        """Whether a chunk is due, after taking in whatever the store already has."""
+        if self.finished or not self._is_released():
+            return False
+        while not self.finished and self._requested < self.max_frames:
+            stored = self._store.longest_chunk(self.id, self._requested, self._next_stop())
+            if stored is None:
+                return not (self.workload.remote and self.running)
+            start, self._requested = self._requested, self._requested + stored.frames
+            self._take(start, stored)
+        return False
+
+    def _is_released(self) -> bool:
+        """With a target BER, a point waits for the one below it, and is skipped if that passed the target."""
+        below, target = self.lower_snr, self.curve.stop.target_ber
+        if below is None or target is None:
+            return True
+        if below.finished and below.counts.frames and below.counts.deciding[0].rate >= target:
+            return True
+        if below.finished:
+            self.status = "budget" if below.status == "budget" else "skipped"
+        return False
+
+    def _next_stop(self) -> int:
+        return min(self._cell_end(self._requested), self.max_frames)
+
+    def next_chunk(self, threads: int) -> Chunk:
+        chunk = Chunk(*self._place, self._requested, self._next_stop(), threads)
+        self._requested = chunk.stop
+        self.running += 1
+        return chunk
+
+    def receive(self, chunk: Chunk, outcome: Outcome) -> None:
+        self._store.add_chunk(self.id, chunk.start, outcome.counts, outcome.per_frame)
+        self._take(chunk.start, outcome.counts)
+
+    def _take(self, start: int, counts: Counts) -> None:
+        self._ahead[start] = counts
+        while not self.finished and self.counts.frames in self._ahead:
+            self.counts += self._ahead.pop(self.counts.frames)
+            self._seconds_per_frame = self.counts.seconds / self.counts.frames
+            frames = self.counts.frames
+            if frames in (self._cell_end(frames - 1), self.max_frames):
+                self.status = self._verdict()
+
+    def _verdict(self) -> str:
+        stop, (bits, frames) = self.curve.stop, self.counts.deciding
+        wanted = stop.frame_errors
+        if wanted and frames.errors >= wanted and frames.all_groups_hit >= min(wanted, _DRAWS_WITH_ERRORS):
+            return "frame_errors"
+        if stop.relative_width and bits.errors:
+            low, high = interval(bits)
+            if high - low <= stop.relative_width * bits.rate:
+                return "relative_width"
+        if self.counts.frames >= self.max_frames:
+            return "max_frames"
+        if stop.max_seconds and self.counts.seconds >= stop.max_seconds:
+            return "max_seconds"
+        return UNFINISHED
+
+    def expected_frames(self) -> float:
+        """Where the point will probably end, judging by its errors so far."""
+        stop, frames = self.curve.stop, self.counts.frames
+        if self.finished:
+            return frames
+        ends = [float(self.max_frames)]
+        errors = self.counts.deciding[1].errors if frames else 0
+        if errors and stop.frame_errors:
+            ends.append(frames * stop.frame_errors / errors)
+        if errors and stop.relative_width:
+            ends.append(frames * (4 / stop.relative_width) ** 2 / errors)
+        if stop.max_seconds:
+            ends.append(stop.max_seconds / self._seconds_per_frame)
+        return max(frames + 1, min(ends))
+
+    def seconds_left(self) -> float:
+        """On one core."""
+        return (self.expected_frames() - self.counts.frames) * self._seconds_per_frame

@@ -1,0 +1,173 @@
+"""Scenarios: reading one, and checking all of it before any work starts."""
+
+import math
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from detectors.batch import LinkShape
+from detectors.constellations import constellation
+from detectors.errors import InputError
+from detectors.options import find_name, match_keys, match_name, relative_to
+from linksim import channels
+from linksim.channels.contract import Channel
+from linksim.ldpc import LDPC
+from linksim.scenario.curves import MAX_CURVES, Curve, curves_of, plain_text, with_distinct_labels
+from linksim.scenario.points import Point, snr_over_ebno_db
+from linksim.scenario.sections import Heading, Link, Metrics, Stop, Sweep
+from linksim.scenario.source import KEYS, locate, parse, with_override
+
+MAX_RESULT_ROWS = 20_000
+_MAX_GROUP_ENTRIES = 1 << 24
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A checked scenario. Make one with `load_scenario`."""
+
+    name: str
+    seed: int
+    points: tuple[Point, ...]
+    """Link by link, and within a link by rising SNR."""
+    curves: tuple[Curve, ...]
+    stop: Stop
+    metrics: Metrics
+    resolved: dict[str, Any]
+    """The scenario's tables with every default filled in, as a store keeps them."""
+
+
+ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | Scenario
+
+
+def load_scenario(source: ScenarioSource, overrides: Sequence[str] = ()) -> Scenario:
+    """Read and check a scenario.
+
+    Args:
+        source: A TOML file, a shipped scenario's name, or a mapping laid out like the file.
+        overrides: Changes such as "stop.max_frames=1000".
+    """
+    if isinstance(source, Scenario):
+        if overrides:
+            raise InputError("a loaded scenario cannot be changed; pass the overrides to load_scenario")
+        return source
+    path = Path("scenario") if isinstance(source, Mapping) else locate(source)
+    document = source if isinstance(source, Mapping) else parse(path)
+    for override in overrides:
+        with _at(f"--set {override}"):
+            document = with_override(document, override)
+    with _at(path.name), relative_to(path.parent):
+        return _build(match_keys(document, KEYS), path.stem)
+
+
+@contextmanager
+def _at(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+@contextmanager
+def _table(document: dict[str, Any], name: str) -> Iterator[dict[str, Any]]:
+    with _at(f"[{name}]"):
+        table = document.get(name, {})
+        if not isinstance(table, Mapping):
+            raise InputError(f"it should be one table: a line [{name}], then its keys")
+        yield {str(key): value for key, value in table.items()}
+
+
+def _build(document: dict[str, Any], default_name: str) -> Scenario:
+    heading = Heading(**{key: document[key] for key in ("name", "seed") if key in document})
+    name = plain_text(heading.name or default_name[:200], "name")
+    with _table(document, "sweep") as table:
+        sweep = Sweep(**table)
+    with _table(document, "stop") as table:
+        stop = Stop(**table)
+    with _table(document, "metrics") as table:
+        metrics = Metrics(**table)
+    with _table(document, "code") as table:
+        code = LDPC(**table) if "code" in document else None
+        if code:
+            code.check()
+    with _table(document, "channel") as table:
+        model, channel = _channel(table)
+    with _table(document, "link") as table:
+        section = Link(**table)
+        links = [
+            LinkShape(tx, rx, symbols, channel.is_real and symbols.axes == 1)
+            for symbols in map(constellation, section.modulation)
+            for tx, rx in section.antenna_pairs(channel.antennas())
+        ]
+    curves = _curves(document.get("detector"), stop, coded=code is not None)
+    if (rows := len(links) * len(sweep.values) * len(curves)) > MAX_RESULT_ROWS:
+        raise InputError(f"curves × points is {rows}; the limit is {MAX_RESULT_ROWS}, so split the scenario")
+    with _at("[channel]"):
+        points = [point for link in links for point in _points(link, model, channel, code, sweep)]
+    for curve in curves:
+        with _at(f"detector {curve.number}"):
+            for link in links:
+                curve.detector.check(link)
+
+    tables = {
+        "link": section,
+        "channel": channel,
+        "code": code,
+        "sweep": sweep,
+        "stop": stop,
+        "metrics": metrics,
+    }
+    resolved: dict[str, Any] = {"name": name, "seed": heading.seed}
+    resolved |= {
+        key: table.model_dump(mode="json", exclude_none=True) for key, table in tables.items() if table
+    }
+    resolved["channel"] = {"model": model, **resolved["channel"]}
+    resolved["detector"] = [_resolved_curve(curve, stop) for curve in curves]
+    return Scenario(name, heading.seed, tuple(points), tuple(curves), stop, metrics, resolved)
+
+
+def _channel(table: dict[str, Any]) -> tuple[str, Channel]:
+    key = find_name("model", table)
+    if key is None:
+        raise InputError(f'the key "model" is required; choose from {", ".join(channels.MODELS)}')
+    model = match_name(table.pop(key), channels.MODELS, "model")
+    return model, channels.model_class(model)(**table)
+
+
+def _points(
+    link: LinkShape, model: str, channel: Channel, code: LDPC | None, sweep: Sweep
+) -> Iterator[Point]:
+    channel.check(link.tx, link.rx)
+    if channel.pilots and channel.pilots < link.tx:
+        raise InputError(f"{channel.pilots} pilots cannot tell {link.tx} antennas apart; set pilots ≥ tx")
+    for value in sweep.values:
+        snr_db = 10 * math.log10(value) if sweep.unit == "snr_linear" else value
+        if sweep.unit == "ebno_db":
+            snr_db += snr_over_ebno_db(link, channel, code)
+        # Rounded, so that a point is the same one in whichever unit it was given.
+        point = Point(link, model, channel, code, round(snr_db, 9) + 0.0)
+        if point.frames_per_group * link.spins > _MAX_GROUP_ENTRIES:
+            raise InputError(
+                f"codewords are interleaved over a channel draw, which here is {point.frames_per_group} frames; "
+                f"the limit is {_MAX_GROUP_ENTRIES} bits, so shorten the coherence"
+            )
+        yield point
+
+
+def _curves(tables: Any, stop: Stop, *, coded: bool) -> list[Curve]:
+    if not tables:
+        raise InputError('there is no detector; add a line [[detector]], then type = "mmse"')
+    curves: list[Curve] = []
+    for number, table in enumerate(tables if isinstance(tables, list | tuple) else [tables], 1):
+        with _at(f"detector {number}"):
+            curves += curves_of(table, number, stop, coded=coded)
+        if len(curves) > MAX_CURVES:
+            raise InputError(f"there are more than {MAX_CURVES} curves; split the scenario")
+    return with_distinct_labels(curves)
+
+
+def _resolved_curve(curve: Curve, stop: Stop) -> dict[str, Any]:
+    limits = {key: value for key, value in curve.stop if value != getattr(stop, key)}
+    return {"type": curve.type, "label": curve.label, **curve.options, **limits}

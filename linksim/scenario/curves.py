@@ -1,0 +1,137 @@
+"""From a scenario's [[detector]] tables to curves, each with a detector and a label of its own."""
+
+import itertools
+import math
+import unicodedata
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from detectors.batch import LinkShape
+from detectors.contract import Detector
+from detectors.errors import InputError
+from detectors.options import Options, find_name, shown
+from detectors.plugins import PlugIn
+from detectors.registry import BUILT_IN, built_in_class, canonical_name, create
+from linksim.scenario.sections import Stop, swept_values
+
+MAX_CURVES = 1000
+_MAX_LABEL = 200
+_OWN_KEYS = ("type", "label", "max_frames", "frame_errors")
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One detector with one set of options."""
+
+    number: int
+    """Of the [[detector]] table that it came from, counted from 1."""
+    type: str
+    family: str
+    """The label that it shares with the other curves of that table."""
+    options: dict[str, Any]
+    swept: tuple[str, ...]
+    detector: Detector
+    stop: Stop
+
+    @property
+    def label(self) -> str:
+        return " ".join([self.family, *(_setting(key, self.options[key]) for key in self.swept)])
+
+    @property
+    def is_built_in(self) -> bool:
+        """Only then is its workload more than a guess, and an extra call sure to have no side effect."""
+        return self.type in BUILT_IN
+
+    def label_on(self, link: LinkShape) -> str:
+        """The label, with what a reader must know about how the detector treats this link."""
+        tags = self.detector.label_tags(link) if hasattr(self.detector, "label_tags") else []
+        return f"{self.label} ({', '.join(tags)})" if tags else self.label
+
+
+def _setting(key: str, value: Any) -> str:
+    if isinstance(value, bool):
+        return f"{key}={str(value).lower()}"
+    return f"{key}={value:.10g}" if isinstance(value, float) else f"{key}={value}"
+
+
+def plain_text(text: Any, key: str) -> str:
+    """Text that is safe on one line of a terminal, a plot or a table."""
+    if isinstance(text, bool) or not isinstance(text, str | int | float):
+        raise InputError(f"{key} = {shown(text)}: it should be text in quotes")
+    line = str(text).strip()
+    if not 1 <= len(line) <= _MAX_LABEL or any(unicodedata.category(mark) == "Cc" for mark in line):
+        raise InputError(
+            f"{key} must be one line of 1 to {_MAX_LABEL} characters, with no control characters"
+        )
+    return line
+
+
+def curves_of(table: Any, number: int, stop: Stop, *, coded: bool) -> list[Curve]:
+    """One curve for each combination of the table's listed options."""
+    if not isinstance(table, Mapping):
+        raise InputError('it should be a table: [[detector]], then type = "mmse"')
+    own = {find_name(key, _OWN_KEYS): value for key, value in table.items()}
+    given = {str(key).strip(): value for key, value in table.items() if not find_name(key, _OWN_KEYS)}
+    if len(own.keys() - {None}) + len(given) < len(table):
+        raise InputError("a key is given twice, in different spellings; keep one")
+    if not isinstance(own.get("type"), str):
+        raise InputError(
+            f'it needs one type in quotes, such as type = "mmse"; choose from {", ".join(BUILT_IN)}'
+        )
+    kind = canonical_name(own["type"])
+    family = plain_text(own.get("label", kind), "label")
+    limits = {key: own[key] for key in ("max_frames", "frame_errors") if key in own}
+    own_stop = Stop(**{**stop.model_dump(), **limits})
+    if kind in BUILT_IN:
+        fields = built_in_class(kind).model_fields
+        given = {find_name(key, fields) or key: value for key, value in given.items()}
+        if coded:
+            given.setdefault("soft", True)
+
+    lists = {key: values for key, value in given.items() if (values := swept_values(value))}
+    if (count := math.prod(map(len, lists.values()))) > MAX_CURVES:
+        raise InputError(f"its lists make {count} curves; the limit is {MAX_CURVES}")
+    curves = []
+    for combination in itertools.product(*lists.values()):
+        options = {**given, **dict(zip(lists, combination, strict=True))}
+        detector = create(kind, **options)
+        if coded and not detector.gives_llr:
+            raise InputError("a coded link needs LLRs; set soft = true, or choose a detector that gives them")
+        curves.append(
+            Curve(number, kind, family, _as_read(options, detector), tuple(lists), detector, own_stop)
+        )
+    return curves
+
+
+def _as_read(options: dict[str, Any], detector: Detector) -> dict[str, Any]:
+    """The options as the detector understood them, except that paths stay as typed."""
+    if isinstance(detector, PlugIn):
+        return detector.options
+    assert isinstance(detector, Options)
+    read = detector.model_dump(mode="json")
+    is_path = {
+        key for key in options if isinstance(read[key], str) and any(mark in read[key] for mark in "/\\")
+    }
+    return {key: str(value) if key in is_path else read[key] for key, value in options.items()}
+
+
+def with_distinct_labels(curves: list[Curve]) -> list[Curve]:
+    """Curves that would share a label also name the options in which they differ."""
+    distinct = []
+    for curve in curves:
+        twins = [other for other in curves if other.label == curve.label]
+        differing = [
+            key
+            for key, value in curve.options.items()
+            if any(twin.options.get(key) != value for twin in twins)
+        ]
+        extra = [_setting(key, curve.options[key]) for key in differing if key not in curve.swept]
+        distinct.append(replace(curve, family=" ".join([curve.family, *extra])))
+    for label, count in Counter(curve.label for curve in distinct).items():
+        if count > 1:
+            raise InputError(
+                f'{count} curves are labelled "{label}"; remove the repeat, or give each a label'
+            )
+    return distinct

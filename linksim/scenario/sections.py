@@ -1,0 +1,147 @@
+"""The tables of a scenario that are not a channel, a code or a detector."""
+
+import re
+from decimal import Decimal
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from detectors.batch import MAX_ANTENNAS
+from detectors.constellations import constellation
+from detectors.errors import InputError
+from detectors.options import Options, read_number, shown
+
+MAX_SWEEP = 1000
+MAX_FRAMES = 10**12
+_MAX_DB = 400
+_NUMBER = r"\s*[+\-−]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?\s*"
+
+
+def swept_values(value: Any) -> list[Any] | None:
+    """The values of a list or of a range "start:step:stop" or "start:stop", ends included. Otherwise None."""
+    if isinstance(value, str) and re.fullmatch(rf"{_NUMBER}(:{_NUMBER}){{1,2}}", value):
+        return _range(value)
+    if getattr(value, "ndim", 0) > 0:
+        value = value.tolist()
+    if not isinstance(value, list | tuple | range):
+        return None
+    if not 1 <= len(value) <= MAX_SWEEP:
+        raise InputError(f"a list holds 1 to {MAX_SWEEP} values, not {len(value)}")
+    return list(value)
+
+
+def _range(text: str) -> list[int | float]:
+    # Decimals, so that "0:0.1:1" holds 0.3 and ends on 1.
+    start, *middle, stop = (Decimal(str(read_number(part))) for part in text.split(":"))
+    step = middle[0] if middle else Decimal(1)
+    if not all(part.is_finite() for part in (start, step, stop)) or step == 0 or (stop - start) / step < 0:
+        raise InputError(f"the range {shown(text)} is empty; write it as start:step:stop")
+    if middle and start < stop < step:
+        raise InputError(f"the step of {shown(text)} is beyond its end; write it as start:step:stop")
+    count = int((stop - start) / step) + 1
+    if count > MAX_SWEEP:
+        raise InputError(f"the range {shown(text)} has more than {MAX_SWEEP} values; take a larger step")
+    values = [start + k * step for k in range(count)]
+    return [int(value) if value == int(value) else float(value) for value in values]
+
+
+def _numbers(value: Any) -> list[Any]:
+    if isinstance(value, str) and re.fullmatch(r"\s*[+-]?\d+,\d+\s*", value):
+        raise InputError(f"{shown(value)} may be one number or two; write [{value}], or use a decimal point")
+    parts = swept_values(value) or [value]
+    return [read_number(number) for part in parts for number in swept_values(part) or [part]]
+
+
+def _distinct(values: list[Any] | None) -> list[Any] | None:
+    if values and len(set(values)) < len(values):
+        repeated = next(value for value in values if values.count(value) > 1)
+        raise InputError(f"{shown(repeated)} is listed twice; keep one")
+    return values
+
+
+_Antennas = Annotated[list[Annotated[int, Field(ge=1, le=MAX_ANTENNAS)]], BeforeValidator(_numbers)]
+_Decibels = Annotated[list[Annotated[float, Field(ge=-_MAX_DB, le=_MAX_DB)]], BeforeValidator(_numbers)]
+_Ratios = Annotated[list[Annotated[float, Field(gt=0, le=1e40)]], BeforeValidator(_numbers)]
+
+
+class Heading(Options):
+    """The keys above the first table."""
+
+    name: str | None = Field(None, max_length=200, description="The title of plots and the report.")
+    seed: int = Field(0, ge=0, lt=2**63, description="Fixes every random number of the run.")
+
+
+class Link(Options):
+    """Antennas and modulation."""
+
+    tx: _Antennas | None = Field(None, description="Transmit antennas, or a list to sweep.")
+    rx: _Antennas | None = Field(None, description="Receive antennas: one, or one for each tx. Default: tx.")
+    modulation: list[str] = Field(["bpsk"], description="bpsk, qpsk, 16qam, 64qam or 256qam, or a list.")
+
+    @field_validator("modulation", mode="before")
+    @classmethod
+    def _spell(cls, value: Any) -> Any:
+        return _distinct([constellation(name).name for name in swept_values(value) or [value]])
+
+    def antenna_pairs(self, fixed: tuple[int, int] | None) -> list[tuple[int, int]]:
+        """(tx, rx) of each link. `fixed` stands in for what is left out."""
+        tx = self.tx or (fixed and [fixed[0]])
+        if not tx:
+            raise InputError('the key "tx" is required; add the number of transmit antennas')
+        rx = self.rx or ([fixed[1]] if fixed else tx)
+        if len(tx) != len(rx) and 1 not in (len(tx), len(rx)):
+            raise InputError(f"tx has {len(tx)} values and rx has {len(rx)}; give one rx, or one for each tx")
+        count = max(len(tx), len(rx))
+        pairs = list(zip(tx * (count // len(tx)), rx * (count // len(rx)), strict=True))
+        _distinct(pairs)
+        return pairs
+
+
+class Sweep(Options):
+    """The noise levels, in exactly one unit. Each takes a number, a list or a range such as "0:2:12"."""
+
+    snr_db: _Decibels | None = Field(None, description="SNR at one receive antenna, in dB.")
+    snr_linear: _Ratios | None = Field(None, description="The same as a ratio: 15 is 11.76 dB.")
+    ebno_db: _Decibels | None = Field(None, description="Eb/N0 of an information bit, in dB.")
+
+    _no_repeats = field_validator("snr_db", "snr_linear", "ebno_db")(_distinct)
+
+    @model_validator(mode="after")
+    def _one_unit(self) -> "Sweep":
+        if len(self.model_dump(exclude_none=True)) != 1:
+            raise InputError("give exactly one of snr_db, snr_linear and ebno_db")
+        return self
+
+    @property
+    def unit(self) -> str:
+        return next(iter(self.model_dump(exclude_none=True)))
+
+    @property
+    def values(self) -> list[float]:
+        return sorted(getattr(self, self.unit))
+
+
+class Stop(Options):
+    """When a point ends: at the first of these limits that it reaches."""
+
+    max_frames: int = Field(10_000, ge=1, le=MAX_FRAMES, description="Frames at one point, at most.")
+    frame_errors: int | None = Field(
+        None, ge=1, le=MAX_FRAMES, description="Enough wrong frames, or wrong codewords on a coded link."
+    )
+    relative_width: float | None = Field(
+        None, gt=0, le=100, description="Narrow enough: the 95% interval's width over the BER."
+    )
+    max_seconds: float | None = Field(
+        None, gt=0, le=1e9, description="Computing time at one point, summed over the workers."
+    )
+    target_ber: float | None = Field(
+        None, gt=0, lt=1, description="Skip a curve's higher SNRs once a point's BER is below this."
+    )
+
+
+class Metrics(Options):
+    """What to measure beyond error counts."""
+
+    costs: bool = Field(False, description="Ising costs, approximation ratios and their variances.")
+    ml: bool = Field(False, description="Those, and the comparison with each frame's ML cost.")
+    per_frame: bool = Field(False, description="Keep every frame's figures, and write them to frames.csv.")

@@ -1,0 +1,107 @@
+"""Finding a scenario, parsing its TOML, and changing its keys from the command line."""
+
+import copy
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from detectors.errors import InputError
+from detectors.options import find_name, match_name, shown
+from linksim.files.text import read_text
+
+KEYS = ("name", "seed", "link", "channel", "code", "sweep", "stop", "metrics", "detector")
+MAX_BYTES = 4 << 20
+
+
+def shipped_scenarios() -> dict[str, Path]:
+    """The scenarios that run by name: those in the checkout, or the copy that a wheel carries."""
+    package = Path(__file__).parent.parent
+    folder = package / "shipped" if (package / "shipped").is_dir() else package.parent / "scenarios"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def locate(source: str | os.PathLike[str]) -> Path:
+    """The file that a path or a shipped scenario's name means. A file of that name comes first."""
+    path = Path(source).expanduser()
+    for candidate in (path, Path(f"{path}.toml")):
+        if os.path.exists(candidate) and not candidate.is_dir():
+            return candidate
+    shipped = shipped_scenarios()
+    if len(path.parts) == 1 and not path.suffix:
+        return shipped[match_name(path.name, shipped, "scenario")]
+    name = find_name(path.stem, shipped)
+    hint = f'the shipped one runs as "{name}"' if name else "`linksim init` writes one to start from"
+    raise InputError(f"{path}: there is no such scenario file; {hint}")
+
+
+def parse(path: Path) -> dict[str, Any]:
+    text = read_text(path, MAX_BYTES).replace("\u00a0", " ")
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}; {_syntax_hint(text, str(error))}") from None
+
+
+def _syntax_hint(text: str, error: str) -> str:
+    number = error.partition("at line ")[2].partition(",")[0]
+    line = text.split("\n")[int(number) - 1] if number.isdigit() else text.rstrip().rpartition("\n")[2]
+    if any(mark in line for mark in "“”„‘’"):
+        return 'use straight quotes (") in place of curly ones'
+    if "\\" in line:
+        return "write a Windows path with / or in single quotes"
+    if "twice" in error or "overwrite" in error:
+        return "give each key and table once, and start each detector with [[detector]]"
+    return f"in {shown(line.strip())}, put text and ranges in quotes, and lists in [ ] with decimal points"
+
+
+def with_override(document: Mapping[str, Any], override: str) -> dict[str, Any]:
+    """A copy with one "KEY=VALUE" set, such as stop.max_frames=100, detector.2.depth=3 or detector.qaoa.shots=64."""
+    path, equals, text = override.partition("=")
+    if not equals:
+        raise InputError("write it as KEY=VALUE, such as stop.max_frames=1000")
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        value = text.strip()
+    changed = copy.deepcopy(dict(document))
+    first, *rest = (part.strip() for part in path.split("."))
+    section = match_name(first, KEYS, "key")
+    spelled = find_name(section, changed) or section
+    if not rest:
+        changed[spelled] = value
+        return changed
+    if section == "detector":
+        tables = _chosen_detectors(changed.get(spelled, []), rest[:-1])
+    else:
+        tables = [changed.setdefault(spelled, {})]
+        if len(rest) > 1 or not isinstance(tables[0], dict):
+            raise InputError(f'"{section}" has no key "{".".join(rest)}"')
+        if section == "sweep":
+            tables[0].clear()  # The sweep has one key, whichever unit it was in.
+    for table in tables:
+        table[find_name(rest[-1], table) or rest[-1]] = value
+    return changed
+
+
+def _chosen_detectors(detectors: Any, choice: list[str]) -> list[dict[str, Any]]:
+    listed = detectors if isinstance(detectors, list) else [detectors]
+    wanted = ".".join(choice)
+
+    def names(number: int, table: dict[str, Any]) -> list[str]:
+        return [
+            str(number),
+            *(str(value) for key, value in table.items() if find_name(key, ("type", "label"))),
+        ]
+
+    chosen = [
+        table
+        for number, table in enumerate(listed, 1)
+        if isinstance(table, dict) and find_name(wanted, names(number, table))
+    ]
+    if not chosen:
+        raise InputError(
+            f"name a detector by its number (1 to {len(listed)}), type or label, as in detector.1.shots=64"
+        )
+    return chosen
