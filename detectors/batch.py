@@ -10,6 +10,7 @@ from detectors import randomness
 from detectors.arrays import Array, RealArray, WordArray
 from detectors.constellations import Constellation, constellation
 from detectors.errors import InputError
+from detectors.jit import fast_kernel
 
 MAX_ANTENNAS = 4096
 # Beyond this, squares and their products leave the range of a double.
@@ -118,27 +119,36 @@ def make_batch(
             raise InputError(f"{name} must be a whole number, at least 0, not {value!r}")
     is_real = symbols.axes == 1 and not np.iscomplexobj(y) and not np.iscomplexobj(h)
     dtype = np.float64 if is_real else np.complex128
-    # Read-only arrays would make Numba compile every kernel a second time.
-    y, h = (np.require(values, dtype, ["C", "W", "A", "E"]) for values in (y, h))
+    y, h = y.astype(dtype, copy=False), h.astype(dtype, copy=False)
     noise = np.full(frames, noise_var, np.float64)
     return Batch(y, h, noise, LinkShape(tx, rx, symbols, is_real), int(seed), int(first_frame))
 
 
 def finite_array(values: ArrayLike, name: str) -> Array:
-    """`values` as an array of numbers that are safe to square."""
+    """`values` as a float64 or complex128 array in C order, whose numbers are safe to square."""
     try:
         array = np.asarray(values)
     except ValueError:
         raise InputError(f"{name} must be a rectangular array of numbers") from None
     if array.dtype.kind not in "iufc":
         raise InputError(f"{name} must hold numbers, not {array.dtype}")
-    # One dot product clears the usual case; NaN and infinity cannot hide in it.
-    with np.errstate(over="ignore", invalid="ignore"):
-        if array.dtype.kind in "iu" or float(abs(np.vdot(array, array))) < _LARGEST_SAMPLE**2:
-            return array
-        unusable = ~(np.abs(array).astype(np.float64) <= _LARGEST_SAMPLE)
+    # Read-only arrays would make Numba compile every kernel a second time.
+    array = np.require(array, np.complex128 if array.dtype.kind == "c" else np.float64, ["C", "W", "A", "E"])
+    # One sum clears the usual case; NaN and infinity cannot hide in it.
+    if _energy(array.reshape(-1).view(np.float64)) < _LARGEST_SAMPLE**2:
+        return array
+    unusable = ~(np.abs(array) <= _LARGEST_SAMPLE)
     if unusable.any():
         index = tuple(int(i) for i in np.argwhere(unusable)[0])
         place = f"{name}[{', '.join(map(str, index))}]" if index else name
         raise InputError(f"{place} is {array[index]}; values must be finite and below {_LARGEST_SAMPLE:g}")
     return array
+
+
+@fast_kernel
+def _energy(numbers: RealArray) -> float:
+    # Not np.vdot: waking the BLAS threads costs more than detecting small frames.
+    total = 0.0
+    for index in range(len(numbers)):
+        total += numbers[index] * numbers[index]
+    return total

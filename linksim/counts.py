@@ -15,7 +15,7 @@ Value = TypeVar("Value")
 
 @dataclass(frozen=True, slots=True)
 class Tally:
-    """Errors among trials that come in independent groups, such as the bits of a frame or of a channel draw."""
+    """Errors among trials in independent groups, such as the bits of a frame or of a channel draw."""
 
     group_size: int
     groups: int = 0
@@ -28,7 +28,7 @@ class Tally:
 
     @staticmethod
     def of(errors: Array, trials_each: int, first: int, per_group: int) -> "Tally":
-        """From the errors of items `first`, `first + 1`, …, such as frames, with `per_group` items to a group."""
+        """From the errors of frames or codewords `first`, `first + 1`, …, with `per_group` to a group."""
         head = min(len(errors), -first % per_group)
         tail = head + (len(errors) - head) // per_group * per_group
         whole = errors[head:tail].astype(np.int64, copy=False)

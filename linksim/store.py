@@ -32,7 +32,8 @@ _SCHEMA = f"""
 BEGIN;
 CREATE TABLE series (id INTEGER PRIMARY KEY, digest TEXT UNIQUE, identity TEXT, cell_groups INTEGER);
 CREATE TABLE chunks (
-    series INTEGER, start INTEGER, stop INTEGER, counts TEXT, per_frame BLOB, PRIMARY KEY (series, start, stop)
+    series INTEGER, start INTEGER, stop INTEGER, counts TEXT, per_frame BLOB,
+    PRIMARY KEY (series, start, stop)
 );
 CREATE TABLE runs (id INTEGER PRIMARY KEY, started TEXT, scenario TEXT, versions TEXT, notes TEXT);
 CREATE TABLE entries (

@@ -26,11 +26,9 @@ def check(
     loaded = load_scenario(scenario, overrides or ())
     estimates, cores = estimate(loaded, timing=timing), workers or machine.cores()
     ((unit, values),) = loaded.resolved["sweep"].items()
-    screen = console()
+    screen, levels = console(), ", ".join(f"{value:g}" for value in values)
     screen.print(f"{loaded.name} is valid.")
-    screen.print(
-        f"Seed {loaded.seed}, channel {loaded.points[0].model}, {unit} = {', '.join(f'{v:g}' for v in values)}"
-    )
+    screen.print(f"Seed {loaded.seed}, channel {loaded.points[0].model}, {unit} = {levels}")
     rows = [
         (
             one.label,
@@ -50,11 +48,12 @@ def check(
                 for name, value in one.facts.items()
             )
             screen.print(f"{one.label}, {row[1]}: {facts}", soft_wrap=True)
+    total = duration(sum(one.seconds for one in estimates) / cores)
     largest = max(one.memory_bytes for one in estimates)
     memory = machine.format_bytes(largest * states_that_fit(largest, machine.available_memory(), cores))
     screen.print(
-        f"\nAt most {duration(sum(one.seconds for one in estimates) / cores)} on {cores} core{'s' * (cores > 1)}, "
-        f"less where a stopping rule ends a point early, and {memory} of working memory besides the processes."
+        f"\nAt most {total} on {cores} core{'s' * (cores > 1)}, less where a stopping rule ends a point "
+        f"early, and {memory} of working memory besides the processes."
         + ("" if all(one.measured for one in estimates) else " A time marked ~ is a guess."),
         soft_wrap=True,
     )

@@ -144,7 +144,7 @@ def _blame(curve: Curve, point: Point) -> Iterator[None]:
     except Exception as error:
         cause = error.__cause__ if isinstance(error, DetectorError) else error
         what = str(error) if isinstance(error, DetectorError) else f"{type(error).__name__}: {error}"
-        # A traceback does not survive the way back from a worker as an object, so its last line goes in the text.
+        # The command line shows no traceback, so its last line goes in the text.
         for frame in traceback.extract_tb(cause.__traceback__)[-1:] if cause else []:
             what += f" ({Path(frame.filename).name}, line {frame.lineno})"
         raise DetectorError(f"{place}: {what}") from error

@@ -58,7 +58,7 @@ def settle(future: Future[Outcome], work: Callable[[], Outcome]) -> None:
 
 
 def hide_table_warnings() -> None:
-    """A run reports angles outside their table with its results, for each curve, instead of once a process."""
+    """A run reports angles outside their table with its results, curve by curve."""
     warnings.simplefilter("ignore", TableWarning)
 
 
@@ -81,7 +81,7 @@ class InProcess(Pool):
 
 
 class Processes(Pool):
-    """One process a core. Where fewer states than cores fit in memory, each chunk gets more threads instead."""
+    """One process a core. Where fewer states than cores fit in memory, each chunk gets more threads."""
 
     def __init__(self, scenario: Scenario, workers: int) -> None:
         import loky

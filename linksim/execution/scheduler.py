@@ -101,6 +101,6 @@ class Scheduler:
             series.status = "budget"
         except (BrokenExecutor, CancelledError) as error:
             raise DetectorError(
-                f'a worker was lost while curve "{series.curve.label}" ran at {series.point}; it may have run '
-                "out of memory. Finished work is kept: run the same command again, or with fewer --workers"
+                f'a worker was lost while curve "{series.curve.label}" ran at {series.point}, perhaps for '
+                "lack of memory. Finished work is kept: run the same command again, or with fewer --workers"
             ) from error

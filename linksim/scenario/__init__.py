@@ -150,7 +150,7 @@ def _points(
         point = Point(link, model, channel, code, round(snr_db, 9) + 0.0)
         if point.frames_per_group * link.spins > _MAX_GROUP_ENTRIES:
             raise InputError(
-                f"codewords are interleaved over a channel draw, which here is {point.frames_per_group} frames; "
+                f"codewords are interleaved over a channel draw, here {point.frames_per_group} frames; "
                 f"the limit is {_MAX_GROUP_ENTRIES} bits, so shorten the coherence"
             )
         yield point

@@ -61,4 +61,5 @@ class Point:
         }
 
     def __str__(self) -> str:
-        return f"tx = {self.link.tx}, rx = {self.link.rx}, {self.link.constellation.name}, SNR {self.snr_db:.4g} dB"
+        link = self.link
+        return f"tx = {link.tx}, rx = {link.rx}, {link.constellation.name}, SNR {self.snr_db:.4g} dB"

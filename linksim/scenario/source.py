@@ -57,7 +57,7 @@ def _syntax_hint(text: str, error: str) -> str:
 
 
 def with_override(document: Mapping[str, Any], override: str) -> dict[str, Any]:
-    """A copy with one "KEY=VALUE" set, such as stop.max_frames=100, detector.2.depth=3 or detector.qaoa.shots=64."""
+    """A copy with one "KEY=VALUE" set, such as seed=2, detector.2.depth=3 or detector.qaoa.shots=64."""
     path, equals, text = override.partition("=")
     if not equals:
         raise InputError("write it as KEY=VALUE, such as stop.max_frames=1000")
