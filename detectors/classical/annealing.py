@@ -32,7 +32,7 @@ class Annealing(SamplingDetector):
         4096,
         ge=1,
         le=MAX_SHOTS,
-        description="Strings whose cost is evaluated for each frame: each read's start and each proposed flip.",
+        description="Cost evaluations for each frame: each read's start and each proposed flip.",
     )
     sweeps: int | None = Field(
         None, ge=1, le=1_000_000, description="In place of shots: proposals for each spin in each read."
@@ -41,7 +41,7 @@ class Annealing(SamplingDetector):
         None,
         ge=1,
         le=1_000_000,
-        description=f"Independent runs. Default: 1 with sweeps; with shots, about {_SWEEPS_PER_READ} sweeps each.",
+        description=f"Independent runs. Default: 1 with sweeps; with shots, {_SWEEPS_PER_READ} sweeps each.",
     )
     keep: Literal["best", "last"] = Field(
         "best", description="With sweeps, the string that a read returns: the best it met, or its last."
@@ -89,7 +89,7 @@ class Annealing(SamplingDetector):
     def anneal(self, problems: IsingBatch, seeds: WordArray) -> Samples:
         """Anneal any Ising problems, with one seed each.
 
-        With `shots` the samples are all strings evaluated, in order. With `sweeps` there is one for each read.
+        With `shots` the samples are all strings evaluated, in order. With `sweeps` each read gives one.
         """
         seeds = np.ascontiguousarray(seeds, np.uint64)
         if seeds.shape != (len(problems),):

@@ -120,7 +120,7 @@ def _propagate(
                 noise, least = load(sites, 2, j), SMALLEST_LOAD * load(gram, j, j) + TINY
                 store(prior, 0, j, maximum(noise * load(sites, 0, j), least))
                 store(prior, 1, j, noise * load(sites, 1, j))
-            solve(gram, prior, factor, solution)
+            solve(gram, prior, factor, solution, frames.axes if iteration == 0 else 1)
             for j in range(d):
                 noise, pivot = load(sites, 2, j), 1.0 / load(solution, 1, j)
                 precision = maximum((pivot - load(prior, 0, j)) / noise, _LEAST_PRECISION)

@@ -74,7 +74,7 @@ def _search(
     takes a constant time on average. `best` receives the count at which the lowest cost was met.
     """
     gram, last = workspace.gram, stop - 1
-    d, levels = len(gram) - 1, len(amplitudes)
+    d, levels = len(by_level), len(amplitudes)
     own, below = d, d + 1
     digits = np.zeros(d + 1, np.int64)
     for first in range(start, stop, LANES):

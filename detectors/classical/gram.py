@@ -1,8 +1,8 @@
 """The normal equations of eight frames at a time, one frame in each SIMD lane.
 
 With G = HᵀH and b = Hᵀy of the real model, ‖y − Hx‖² = xᵀGx − 2bᵀx + ‖y‖². Every array here is
-[rows, columns, lanes]. Rows are handled four at a time, so arrays have spare ones at the end, and an odd
-number of columns so that those four do not share cache sets.
+[rows, columns, lanes]. Work goes in blocks of two by four, so arrays have spare rows and columns at the
+end. The number of columns is odd, so that the rows of a block do not share cache sets.
 """
 
 from dataclasses import replace
@@ -14,7 +14,18 @@ from pydantic import Field
 from detectors import machine
 from detectors.arrays import RealArray
 from detectors.batch import Batch, LinkShape
-from detectors.classical.lanes import LANES, Lanes, aligned_zeros, gather, load, maximum, spread, sqrt, store
+from detectors.classical.lanes import (
+    LANES,
+    Lanes,
+    aligned_zeros,
+    gather,
+    gather_eight,
+    load,
+    maximum,
+    spread,
+    sqrt,
+    store,
+)
 from detectors.contract import Detector
 from detectors.errors import InputError
 from detectors.jit import inlined, kernel
@@ -25,6 +36,8 @@ SMALLEST_LOAD = 1e-13
 """A load on G_jj of at least this share of it outweighs rounding, and keeps the matrix positive definite."""
 TINY = 1e-200
 """Stands in for a zero that will be divided by."""
+
+_Four = tuple[Lanes, Lanes, Lanes, Lanes]
 
 
 class GramDetector(Options, Detector):
@@ -37,8 +50,8 @@ class GramDetector(Options, Detector):
         # Asking the system takes longer than detecting a small batch.
         if needed > 1 << 28 and needed > (available := machine.available_memory()):
             raise InputError(
-                f"{type(self).__name__} needs {machine.format_bytes(needed)} for {link.rx} × {link.tx} antennas, "
-                f"but {machine.format_bytes(available)} is available; use a smaller link or fewer threads"
+                f"{type(self).__name__} needs {machine.format_bytes(needed)} for {link.rx} × {link.tx} "
+                f"antennas, but {machine.format_bytes(available)} is available; use a smaller link"
             )
 
     def grain(self, link: LinkShape) -> int:
@@ -56,7 +69,7 @@ def with_rounding_noise(batch: Batch) -> Batch:
 
 
 def max_log_llr(batch: Batch, gaps: RealArray) -> RealArray:
-    """LLRs [frames, bits] from the lowest cost with bit 0 less that with bit 1, [frames, dimensions, bits]."""
+    """LLRs from the lowest cost with bit 0 less that with bit 1, [frames, dimensions, bits per axis]."""
     noise_var = Frames.of(with_rounding_noise(batch)).noise_var[:, 0]
     return batch.link.constellation.in_bit_order(llr_from_gaps(gaps, noise_var))
 
@@ -93,7 +106,7 @@ class Workspace(NamedTuple):
 
 def _shapes(link: LinkShape) -> list[tuple[int, int]]:
     d = link.dimensions
-    return [(d + 4, link.rows | 1), (d + 1, (d + 4) | 1), (2 * d + 4, d | 1), (2, d), (2, d)]
+    return [(d + 8, link.rows | 1), (d + 2, (d + 8) | 1), (2 * d + 10, (d + 1) | 1), (2, d), (2, d)]
 
 
 def workspace_bytes(link: LinkShape) -> int:
@@ -107,79 +120,106 @@ def gram_seconds(link: LinkShape, solves: int) -> float:
 
 
 @inlined
-def _four_dots(
-    a: RealArray, row: int, others: int, start: int, stop: int
-) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """One row times four consecutive rows. Four sums keep the multipliers busy."""
-    first = second = third = fourth = spread(0.0)
+def _eight_dots(
+    a: RealArray, pair: int, others: int, stride: int, start: int, stop: int
+) -> tuple[_Four, _Four]:
+    """Rows `pair` and `pair + 1`, each times four rows. Sharing the loads keeps the multipliers busy."""
+    p0 = p1 = p2 = p3 = q0 = q1 = q2 = q3 = spread(0.0)
     for k in range(start, stop):
-        shared = load(a, row, k)
-        first += shared * load(a, others, k)
-        second += shared * load(a, others + 1, k)
-        third += shared * load(a, others + 2, k)
-        fourth += shared * load(a, others + 3, k)
-    return first, second, third, fourth
+        p, q = load(a, pair, k), load(a, pair + 1, k)
+        r0, r1 = load(a, others, k), load(a, others + stride, k)
+        r2, r3 = load(a, others + 2 * stride, k), load(a, others + 3 * stride, k)
+        p0, p1, p2, p3 = p0 + p * r0, p1 + p * r1, p2 + p * r2, p3 + p * r3
+        q0, q1, q2, q3 = q0 + q * r0, q1 + q * r1, q2 + q * r2, q3 + q * r3
+    return (p0, p1, p2, p3), (q0, q1, q2, q3)
+
+
+@inlined
+def _turn(a: RealArray, row: int, stop: int) -> None:
+    """Write i times a row of (real, imaginary) pairs into the next row."""
+    for k in range(0, stop, 2):
+        store(a, row + 1, k, 0.0 - load(a, row, k + 1))
+        store(a, row + 1, k + 1, load(a, row, k))
 
 
 @kernel
 def form_gram(frames: Frames, first: int, last: int, columns: RealArray, gram: RealArray) -> None:
     """Fill `gram` for the eight frames from `first` on. Lanes past frame `last` repeat it."""
-    y, h, _, parts, axes = frames
-    d, rows = len(gram) - 1, y.shape[1]
-    tx = d // axes
+    axes, d, rows = frames.axes, len(gram) - 2, frames.y.shape[1]
     for row in range(rows):
-        store(columns, d, row, gather(y, first, last, row))
-        part = row & (parts - 1)
-        offset = (row - part) * tx + part
-        for stream in range(tx):
-            entry = gather(h, first, last, offset + stream * parts)
-            store(columns, stream * axes, row, entry)
-            if axes == 2:  # The column of an imaginary part is i times that of the real part.
-                store(columns, 2 * stream + 1, row + 1 - 2 * part, entry * (1.0 - 2.0 * part))
-    for i in range(0, d + 1, axes):
-        for j in range(0, i + 1, 4):
-            dots = _four_dots(columns, i, j, 0, rows)
-            store(gram, i, j, dots[0])
-            store(gram, i, j + 1, dots[1])
-            store(gram, i, j + 2, dots[2])
-            store(gram, i, j + 3, dots[3])
-        if axes == 2 and i < d:
-            for j in range(0, i + 1, 2):
-                store(gram, i + 1, j, 0.0 - load(gram, i, j + 1))
-                store(gram, i + 1, j + 1, load(gram, i, j))
+        store(columns, d, row, gather(frames.y, first, last, row))
+    shift = frames.parts - 1
+    width = d >> (axes - 1) << shift  # Numbers in a row of H.
+    for row in range(0, rows, frames.parts):
+        offset, whole = (row >> shift) * width, width - width % LANES
+        for start in range(0, whole, LANES):
+            entries = gather_eight(frames.h, first, last, offset + start)
+            for n in range(LANES):
+                store(columns, ((start + n) >> shift) * axes, row + (n & shift), entries[n])
+        for n in range(whole, width):
+            store(columns, (n >> shift) * axes, row + (n & shift), gather(frames.h, first, last, offset + n))
+    for i in range(0, d + 1, 2):
+        if axes == 2:
+            _turn(columns, i, rows)
+        for j in range(0, min(i + 2, d), 4 * axes):
+            upper, lower = _eight_dots(columns, i, j, axes, 0, rows)
+            for n in range(4):
+                store(gram, i, j + n * axes, upper[n])
+                store(gram, i + 1, j + n * axes, lower[n])
+                if axes == 2:
+                    store(gram, i, j + 2 * n + 1, 0.0 - lower[n])
+                    store(gram, i + 1, j + 2 * n + 1, upper[n])
 
 
 @kernel
-def solve(gram: RealArray, prior: RealArray, factor: RealArray, solution: RealArray) -> None:
+def solve(gram: RealArray, prior: RealArray, factor: RealArray, solution: RealArray, stride: int) -> None:
     """Solve A x = b + prior[1] with A = G + diag(prior[0]), and find the diagonal of A⁻¹.
 
-    `factor` starts as A above the right-hand side above the identity. Cholesky's recurrence, run down all
-    of these rows, leaves L above L⁻¹b above L⁻ᵀ.
+    `factor` starts as A, then the right-hand side in row d, then the identity from row d + 2. Cholesky's
+    recurrence, run down all of these rows two columns at a time, turns them into L, L⁻¹b and L⁻ᵀ.
+
+    A `stride` of 2 promises that A is a complex matrix in real form. Each odd row is then i times the row
+    before it, and only even rows are computed.
     """
-    d = len(gram) - 1
-    for i in range(d):
-        for j in range(i):
+    d = prior.shape[1]
+    for i in range(0, d, stride):
+        for j in range(i + 2):
             store(factor, i, j, load(gram, i, j))
         store(factor, i, i, load(gram, i, i) + load(prior, 0, i))
-        store(factor, d, i, load(gram, d, i) + load(prior, 1, i))
-        for j in range(max(0, i - 3), d):
-            store(factor, d + 1 + i, j, spread(1.0 if i == j else 0.0))
+        # Entries further left are never written, and stay zero.
+        for j in range(max(0, i - 8), d + 1):
+            store(factor, d + 2 + i, j, spread(0.0))
+        store(factor, d + 2 + i, i, spread(1.0))
     for j in range(d):
-        scale = spread(0.0)
-        for i in range(j, d + 2 + j, 4):
-            dots = _four_dots(factor, j, i, max(0, i - d - 1), j)
-            top = load(factor, i, j) - dots[0]
+        store(factor, d, j, load(gram, d, j) + load(prior, 1, j))
+    for j in range(0, d, 2):
+        if stride == 2:
+            _turn(factor, j, j)
+        left_scale = right_scale = link = spread(0.0)
+        for i in range(j, d + 5 + j - stride, 4 * stride):
+            left, right = _eight_dots(factor, j, i, stride, max(0, i - d - 2), j)
             if i == j:
-                scale = 1.0 / sqrt(maximum(top, load(prior, 0, j)))
-            store(factor, i, j, top * scale)
-            store(factor, i + 1, j, (load(factor, i + 1, j) - dots[1]) * scale)
-            store(factor, i + 2, j, (load(factor, i + 2, j) - dots[2]) * scale)
-            store(factor, i + 3, j, (load(factor, i + 3, j) - dots[3]) * scale)
-    for i in range(d):
-        unknown = inverse = spread(0.0)
+                left_scale = right_scale = 1.0 / sqrt(
+                    maximum(load(factor, j, j) - left[0], load(prior, 0, j))
+                )
+                if stride == 1 and j + 1 < d:
+                    link = (load(factor, j + 1, j) - left[1]) * left_scale
+                    pivot = load(factor, j + 1, j + 1) - right[1] - link * link
+                    right_scale = 1.0 / sqrt(maximum(pivot, load(prior, 0, j + 1)))
+            for n in range(4):
+                row = i + n * stride
+                entry = (load(factor, row, j) - left[n]) * left_scale
+                store(factor, row, j, entry)
+                store(factor, row, j + 1, (load(factor, row, j + 1) - right[n] - link * entry) * right_scale)
+    if stride == 2:
+        _turn(factor, d, d)
+    for i in range(0, d, stride):
+        unknown = turned = inverse = spread(0.0)
         for j in range(i, d):
-            entry = load(factor, d + 1 + i, j)
+            entry = load(factor, d + 2 + i, j)
             unknown += entry * load(factor, d, j)
+            turned -= entry * load(factor, d + 1, j)
             inverse += entry * entry
-        store(solution, 0, i, unknown)
-        store(solution, 1, i, inverse)
+        for n in range(stride):
+            store(solution, 0, i + n, turned if n else unknown)
+            store(solution, 1, i + n, inverse)

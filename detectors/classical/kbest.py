@@ -54,7 +54,8 @@ class KBest(GramDetector):
         def search(span: slice, trees: Trees) -> None:
             beam = _Beam(
                 aligned_zeros(2 * width, padded(d)),
-                *np.zeros((2, width + 1)),
+                np.zeros(width + 1),
+                np.zeros(width + 1),
                 np.empty(width * levels),
                 np.zeros((d, width + 1), np.int32),
             )
@@ -114,7 +115,7 @@ def _search(
                     if rank == cutoff and ties > 0:
                         rank, ties = -1, ties - 1
                     count += np.uint64(rank < cutoff)
-            paths = np.int64(count)
+            paths = min(paths * levels, width)
             for path in range(paths):
                 parent, x = (
                     half + (kept[k, path] >> bits),

@@ -122,19 +122,29 @@ def maximum(typing: Any, left: Any, right: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any, column: Any) -> Any:
-    indices = [row, column] + [row.type(0)] * (kind.ndim - 2)
-    return cgutils.get_item_pointer(
-        context, builder, kind, context.make_array(kind)(context, builder, array), indices
-    )
+    fields = context.make_array(kind)(context, builder, array)
+    entry = builder.add(builder.mul(row, builder.extract_value(fields.shape, 1)), column)
+    # A third axis always holds the lanes. Its length as a constant frees registers in inner loops.
+    return builder.gep(fields.data, [builder.mul(entry, entry.type(LANES)) if kind.ndim == 3 else entry])
+
+
+def _load(builder: Any, address: Any) -> Any:
+    return builder.load(builder.bitcast(address, _VECTOR.as_pointer()), align=8)
+
+
+def _prefetch(builder: Any, address: Any) -> None:
+    """Ask for a line to be read into the second-level cache. Any address is safe."""
+    arguments = [builder.bitcast(address, cgutils.voidptr_t), *map(ir.IntType(32), (0, 2, 1))]
+    kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+    builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), arguments)
 
 
 @_intrinsic
 def load(typing: Any, array: Any, row: Any, column: Any) -> Any:
-    """The eight doubles that start at `array[row, column]`, in a C-ordered array of two or three axes."""
+    """The eight doubles that start at `array[row, column]`, in a C-ordered [rows, columns(, 8)] array."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, array, *values)
-        return builder.load(builder.bitcast(address, _VECTOR.as_pointer()), align=8)
+        return _load(builder, _address(context, builder, array, *values))
 
     return _TYPE(array, types.intp, types.intp), emit
 
@@ -165,6 +175,30 @@ def gather(typing: Any, array: Any, first: Any, last: Any, column: Any) -> Any:
         return _pack(builder, [builder.load(at) for at in _lane_addresses(context, builder, array, values)])
 
     return _TYPE(array, types.intp, types.intp, types.intp), emit
+
+
+@_intrinsic
+def gather_eight(typing: Any, array: Any, first: Any, last: Any, column: Any) -> Any:
+    """`gather` of eight consecutive columns, as one transposition in registers."""
+    result = types.UniTuple(_TYPE, LANES)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data, row, _, position = values
+        # Eight interleaved streams defeat the CPU's own prefetcher.
+        ahead = [builder.add(row, row.type(2 * LANES + lane)) for lane in range(LANES)]
+        for later in ahead:
+            _prefetch(builder, _address(context, builder, array, data, later, position))
+        vectors = [_load(builder, at) for at in _lane_addresses(context, builder, array, values)]
+        halves = [
+            ir.Constant(ir.VectorType(ir.IntType(32), LANES), list(range(odd, 2 * LANES, 2)))
+            for odd in (0, 1)
+        ]
+        for _ in range(3):
+            pairs = list(zip(vectors[::2], vectors[1::2], strict=True))
+            vectors = [builder.shuffle_vector(*pair, half) for half in halves for pair in pairs]
+        return context.make_tuple(builder, result, vectors)
+
+    return result(array, types.intp, types.intp, types.intp), emit
 
 
 @_intrinsic

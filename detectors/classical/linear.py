@@ -134,7 +134,7 @@ def _equalise(
         loading = noise_var * load_per_noise
         for j in range(mean.shape[1]):
             store(prior, 0, j, loading)
-        solve(gram, prior, factor, solution)
+        solve(gram, prior, factor, solution, frames.axes)
         total = spread(0.0)
         for j in range(mean.shape[1]):
             inverse = load(solution, 1, j)

@@ -107,14 +107,14 @@ def _grow(
     trees: Trees,
 ) -> None:
     columns, gram, factor, prior, solution = workspace
-    d, last = len(gram) - 1, stop - 1
+    d, last = prior.shape[1], stop - 1
     remaining = np.empty(d)
     for first in range(start, stop, LANES):
         form_gram(frames, first, last, columns, gram)
         noise_var = gather(frames.noise_var, first, last, 0)
         for step in range(shaping.rounds + 1):
             if step:
-                solve(gram, prior, factor, solution)
+                solve(gram, prior, factor, solution, frames.axes if step == 1 else 1)
             for j in range(d):
                 energy = load(gram, j, j)
                 # Far below 0 dB, loads as large as the noise would bury the differences between branches.
