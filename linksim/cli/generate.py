@@ -41,7 +41,7 @@ def generate(
     sections = sections_of(points, loaded.seed, count)
     first = points[0]
     for note in first.channel.notes(first.link.tx, first.link.rx, -(-count // first.frames_per_draw)):
-        typer.echo(f"Note: {note}", err=True)
+        typer.echo(f"note: {note}", err=True)
     if out is None:
         with binary_output() as stream:
             write_stream(stream, sections)

@@ -2,7 +2,6 @@
 
 import math
 import os
-import shutil
 import tempfile
 import zipfile
 from collections.abc import Iterator, Mapping
@@ -104,6 +103,9 @@ class ArrayWriter:
 
     def finish(self, small: Mapping[str, Array]) -> str:
         """Write the file, with `small` arrays beside the appended ones. Returns the format's name."""
+        rows = min(spool.shape[0] for spool in self._spools.values())
+        for spool in self._spools.values():
+            spool.shape = (rows, *spool.shape[1:])  # Ctrl-C may have come in the middle of an append.
         suffix = self._path.suffix.lower()
         size = sum(math.prod(spool.shape) * spool.dtype.itemsize for spool in self._spools.values())
         if suffix == ".npz":
@@ -130,8 +132,8 @@ class ArrayWriter:
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                     header = {"descr": spool.dtype.str, "fortran_order": False, "shape": spool.shape}
                     np.lib.format.write_array_header_1_0(member, header)
-                    spool.file.seek(0)
-                    shutil.copyfileobj(spool.file, member)
+                    for _, values in spool.blocks():
+                        member.write(values.tobytes())
 
     def _write_hdf5(self, small: Mapping[str, Array]) -> None:
         import h5py

@@ -228,6 +228,21 @@ def test_each_frame_is_answered_before_the_next_is_sent(frames):
     assert b"Traceback" not in report
 
 
+def test_stopping_a_live_stream_keeps_the_answers(frames):
+    pipes = dict.fromkeys(("stdin", "stderr"), subprocess.PIPE)
+    with subprocess.Popen([*LINKSIM, "detect", "--out", "out.npz"], bufsize=0, **pipes) as process:
+        process.stdin.write(stream_of(frames))
+        assert process.stderr.readline().startswith(b"50 frames")
+        # Far more than a pipe holds, so the write returns only once detect is inside the second section.
+        endless = stream_of(frames, count=0)
+        process.stdin.write(endless + 200 * endless[48:])
+        process.terminate()
+        assert process.wait() == 130
+    bits = np.load("out.npz")["bits"]
+    assert len(bits) > 50
+    np.testing.assert_array_equal(bits, np.tile(expected(frames).bits, (202, 1))[: len(bits)])
+
+
 def test_a_closed_pipe_ends_both_commands_quietly():
     pipes = dict.fromkeys(("stdout", "stderr"), subprocess.PIPE)
     with (
