@@ -30,6 +30,14 @@ _HOMES = {
     "SionnaDetector": "sionna_bridge.detector",
     "to_sionna": "sionna_bridge.block",
     "detect_stream": "streaming",
+    "solve_binary_least_squares": "least_squares",
+    "BinarySolution": "least_squares",
+    "QUBO": "least_squares_forms",
+    "Ising": "least_squares_forms",
+    "qubo_from_least_squares": "least_squares_forms",
+    "least_squares_from_qubo": "least_squares_forms",
+    "ising_from_qubo": "least_squares_forms",
+    "qubo_from_ising": "least_squares_forms",
 }
 
 __all__ = ["DetectorError", "DetectorWarning", "InputError", *_HOMES]

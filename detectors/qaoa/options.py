@@ -1,0 +1,122 @@
+"""The options of `qaoa`, and which of them go together."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+import angle_tables
+from detectors.options import find_name, match_name, resolve_path
+from detectors.qaoa.backends.options import BackendOptions
+from detectors.qaoa.variational import Optimizer, fewest_evaluations
+from detectors.sampling import MAX_SHOTS
+
+MAX_DEPTH = 1000
+
+NOT_A_TABLE = {"angles": "variational", "initial_angles": "random"}
+_OF_VARIATIONAL = ("optimizer", "evaluations", "starts", "initial_angles", "expectation")
+_OF_CIRCUITS = ("depth", "angles", "channel_gain", "warm_start", "polish", *BackendOptions.model_fields)
+
+
+class QAOAOptions(BackendOptions):
+    """What circuits are run, beside where."""
+
+    depth: int = Field(
+        4, ge=0, le=MAX_DEPTH, description="Layers, p. With warm_start, 0 samples the start itself."
+    )
+    shots: int = Field(4096, ge=1, le=MAX_SHOTS, description="Measurements of each circuit.")
+    angles: str | None = Field(
+        None,
+        description="A shipped table's name, a table's path, or variational. Default: the best for the link.",
+    )
+    channel_gain: float | None = Field(
+        None, ge=1e-100, le=1e100, description="E|h|² by which γ is scaled. Default: measured on each frame."
+    )
+    warm_start: Literal["none", "mmse", "ep"] = Field(
+        "none", description="The detector whose soft estimate sets the initial state and the mixer."
+    )
+    polish: bool = Field(False, description="Descend classically from the best samples to local minima.")
+    max_qubits: int | None = Field(
+        None, ge=1, le=65_536, description="Above this many spins, split the problem. Default: never."
+    )
+    rounds: int = Field(8, ge=1, le=10_000, description="max_qubits: sub-problems for each frame.")
+    inner: Literal["qaoa", "exact", "annealing", "random"] = Field(
+        "qaoa", description="max_qubits: what solves the sub-problems. The others are controls for qaoa."
+    )
+    optimizer: Optimizer = Field(
+        "implicit-filtering", description="variational: the method. lbfgs needs the native back end."
+    )
+    evaluations: int = Field(
+        200, ge=2, le=1_000_000, description="variational: most evaluations of the mean cost for each start."
+    )
+    starts: int = Field(1, ge=1, le=1000, description="variational: optimisations, of which the best counts.")
+    initial_angles: str | None = Field(
+        None,
+        description="variational: the table of the first start, or random. Default: the best for the link.",
+    )
+    expectation: Literal["exact", "shots"] | None = Field(
+        None,
+        description="variational: the mean cost from the native simulator, or from the back end's shots. "
+        "Default: exact on native, else shots.",
+    )
+
+    @field_validator("warm_start", mode="before")
+    @classmethod
+    def _none_is_cold(cls, warm_start: object) -> object:
+        return "none" if warm_start is None or warm_start is False else warm_start
+
+    @field_validator("angles", "initial_angles", mode="before")
+    @classmethod
+    def _name_or_path(cls, angles: object, info: ValidationInfo) -> object:
+        if not isinstance(angles, str | Path):
+            return angles
+        names = [*angle_tables.shipped(), NOT_A_TABLE[str(info.field_name)]]
+        if name := find_name(angles, names):
+            return name
+        path = resolve_path(angles)
+        if not path.is_file() and not any(mark in str(angles) for mark in "./\\"):
+            match_name(angles, names, "angle table")
+        return str(path)
+
+    @model_validator(mode="after")
+    def _refuse_unused_options(self) -> Self:
+        if self.max_qubits is None:
+            self._refuse(("rounds", "inner"), "without max_qubits", "set max_qubits")
+        else:
+            self._refuse(("track_shots",), "with max_qubits", "sweep shots")
+        if self.inner != "qaoa":
+            unused = (*_OF_CIRCUITS, *_OF_VARIATIONAL, *["shots"] * (self.inner == "exact"))
+            self._refuse(unused, f'with inner = "{self.inner}"', "give that solver a detector of its own")
+        if self.polish:
+            self._refuse(("track_shots",), "with polish", "sweep shots")
+        if self.depth == 0:
+            if self.warm_start == "none":
+                raise ValueError(
+                    'depth = 0 is the control of a warm start; set warm_start, or use the detector "random"'
+                )
+            self._refuse(("angles", "channel_gain"), "with depth = 0", "give depth 0 a detector of its own")
+        if self.angles == "variational":
+            self._check_variational()
+        else:
+            self._refuse(_OF_VARIATIONAL, "with a table's angles", 'set angles = "variational"')
+        return self
+
+    def _check_variational(self) -> None:
+        if self.initial_angles == "random":
+            self._refuse(("channel_gain",), 'with initial_angles = "random"', "start from a table")
+        if self.optimizer == "lbfgs" and (self.backend != "native" or self.expectation == "shots"):
+            raise ValueError(
+                'optimizer = "lbfgs" needs the exact gradients of backend = "native"; '
+                "with shots choose implicit-filtering, spsa or cobyla"
+            )
+        if self.evaluations < (least := fewest_evaluations(self.optimizer, self.depth)):
+            raise ValueError(
+                f"evaluations = {self.evaluations} is too few for one step of {self.optimizer} at depth "
+                f"{self.depth}; allow at least {least}"
+            )
+
+    def _refuse(self, keys: Iterable[str], when: str, remedy: str) -> None:
+        for key in keys:
+            if getattr(self, key) != type(self).model_fields[key].default:
+                raise ValueError(f"{key} cannot be used {when}; remove it, or {remedy}")
