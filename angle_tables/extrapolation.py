@@ -61,7 +61,8 @@ def _sigmoid(steps: RealArray, shape: RealArray) -> RealArray:
 
 
 def _exponentials(steps: RealArray, rates: RealArray) -> RealArray:
-    return np.exp(np.outer(steps, rates.clip(-30, 1)))
+    functions: RealArray = np.exp(np.outer(steps, rates.clip(-30, 1)))
+    return functions
 
 
 def _continued(values: list[float], basis: Basis, starts: Sequence[tuple[float, float]]) -> float:
