@@ -79,7 +79,9 @@ class SionnaDetector(Options, Detector):
 
     def workload(self, link: LinkShape) -> Workload:
         entries = self._entries_per_frame(link)
-        return Workload(2e-5 + 5e-8 * entries, 128 * max(entries, _ENTRIES_PER_CALL))
+        # An eager call can cost a tenth of a second however few frames it has.
+        frames = min(1024, max(64, _ENTRIES_PER_CALL // entries))
+        return Workload(2e-5 + 2e-7 * entries, 128 * max(entries, _ENTRIES_PER_CALL), batch_frames=frames)
 
     def _entries_per_frame(self, link: LinkShape) -> int:
         """Roughly the size of the block's largest tensor."""
