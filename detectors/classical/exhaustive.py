@@ -33,7 +33,7 @@ class ExhaustiveML(GramDetector):
             )
 
     def workload(self, link: LinkShape) -> Workload:
-        return Workload(gram_seconds(link, 0) + 6e-10 * 2.0 ** min(link.spins, 64), workspace_bytes(link))
+        return Workload(gram_seconds(link, 0) + 1e-9 * 2.0 ** min(link.spins, 64), workspace_bytes(link))
 
     def decide(self, batch: Batch) -> Detection:
         link, symbols, frames = batch.link, batch.link.constellation, Frames.of(batch)

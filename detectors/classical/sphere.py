@@ -40,7 +40,7 @@ class SphereDecoder(GramDetector):
 
     def workload(self, link: LinkShape) -> Workload:
         unresolved = max(0, link.dimensions - link.rows) * link.constellation.bits_per_axis
-        exponent = link.spins * (0.4 if self.soft else 0.25) + unresolved / 2
+        exponent = link.spins * (0.25 if self.soft else 0.15) + unresolved / 2
         nodes = min(self.max_nodes, link.dimensions * 2.0 ** min(exponent, 60))
         return Workload(tree_seconds(link, _SHAPING) + 1.5e-8 * nodes, tree_bytes(link))
 
