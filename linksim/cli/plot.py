@@ -5,16 +5,34 @@ from typing import Annotated
 
 import typer
 
+from linksim.cli.overlay import Directories, default_folder
+
 
 def plot(
-    directories: Annotated[
-        list[Path], typer.Argument(metavar="DIR...", help="Folders that `linksim run` wrote.")
-    ],
-    out: Annotated[Path | None, typer.Option(help="The folder for the plots.")] = None,
+    directories: Directories,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            help="A folder, or a .png, .svg or .pdf file. Default: DIR, or ./comparison for several."
+        ),
+    ] = None,
+    x: Annotated[
+        str | None, typer.Option("--x", metavar="COLUMN", help="A column of results.csv. Default: the SNR.")
+    ] = None,
+    y: Annotated[str | None, typer.Option("--y", metavar="COLUMN", help="Another. Default: ber.")] = None,
+    where: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep only such rows. May be repeated.")
+    ] = None,
 ) -> None:
-    """Draw the plots of finished or running folders, overlaying several."""
-    from linksim.report import write_plots
+    """Draw a run's plots again, overlay several runs, or plot one column against another."""
+    from linksim.report import is_image, write_plot, write_plots
     from linksim.results import load_results
 
-    for path in write_plots([load_results(directory) for directory in directories], out or directories[0]):
-        typer.echo(path)
+    results = [load_results(directory) for directory in directories]
+    out = out or default_folder(directories)
+    if is_image(out) or (x, y) != (None, None) or where:
+        paths = write_plot(results, out, x, y, where or ())
+    else:
+        paths = write_plots(results, out)
+    for path in paths:
+        typer.echo(f"Wrote {path}")

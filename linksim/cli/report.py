@@ -5,17 +5,25 @@ from typing import Annotated
 
 import typer
 
+from linksim.cli.overlay import Directories, default_folder
+
 
 def report(
-    directories: Annotated[
-        list[Path], typer.Argument(metavar="DIR...", help="Folders that `linksim run` wrote.")
-    ],
-    out: Annotated[Path | None, typer.Option(help="The HTML file to write.")] = None,
+    directories: Directories,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            help="An .html file, or a folder for report.html. Default: DIR, or ./comparison for several."
+        ),
+    ] = None,
 ) -> None:
-    """Write the HTML report of finished or running folders, overlaying several."""
+    """Write a run's HTML report again, or one that overlays several runs."""
     from linksim.report import write_report
     from linksim.results import load_results
 
-    path = out or directories[0] / "report.html"
-    write_report([load_results(directory) for directory in directories], path)
-    typer.echo(path)
+    results = [load_results(directory) for directory in directories]
+    path = out or default_folder(directories)
+    if out is None or path.is_dir() or not path.suffix:
+        path /= "report.html"
+    write_report(results, path)
+    typer.echo(f"Wrote {path}")

@@ -1,46 +1,73 @@
-"""Plots and the HTML report, made from stored results alone."""
+"""Plots and the HTML report, made from stored results alone. Several runs are overlaid.
 
-import html
-import io
-import os
+results → records → charts → drawing → images ┐
+                  └ thresholds → tables ──────┴→ page
+"""
+
 from collections.abc import Sequence
 from pathlib import Path
 
+from detectors.errors import InputError
+from linksim.files.writing import new_file
+from linksim.report.charts import Chart
+from linksim.report.choice import chosen_chart, standard_charts
+from linksim.report.drawing import render
+from linksim.report.page import page_of
+from linksim.report.records import records_of
 from linksim.results import Results
 
-__all__ = ["write_plots", "write_report"]
+__all__ = ["write_plot", "write_plots", "write_report"]
 
-
-def _replace(path: Path, content: bytes) -> None:
-    draft = path.with_name(f".{path.name}.{os.urandom(4).hex()}.partial")
-    try:
-        draft.write_bytes(content)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+IMAGE_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def write_plots(results: Sequence[Results], directory: Path) -> list[Path]:
-    from matplotlib.figure import Figure
+    """Write ber.png and ber.svg, and the other plots that suit what was swept. Returns their paths."""
+    charts = standard_charts(records_of(results))
+    return [path for name, chart in charts.items() for path in _write(chart, _png_and_svg(directory, name))]
 
-    figure = Figure()
-    axes = figure.add_subplot(xlabel="SNR (dB)", ylabel="BER", yscale="log")
-    curves: dict[str, list[tuple[float, float]]] = {}
-    for row in (row for one in results for row in one.rows if row["ber"]):
-        curves.setdefault(f"{row['detector']} {row['tx']}×{row['rx']}", []).append(
-            (row["snr_db"], row["ber"])
-        )
-    lines = [axes.plot(*zip(*points, strict=True), marker="o")[0] for points in curves.values()]
-    for text in axes.legend(lines, list(curves)).get_texts() if lines else []:
-        text.set_parse_math(False)
-    paths = [directory / "ber.png", directory / "ber.svg"]
-    for path in paths:
-        buffer = io.BytesIO()
-        figure.savefig(buffer, format=path.suffix[1:])
-        _replace(path, buffer.getvalue())
-    return paths
+
+def write_plot(
+    results: Sequence[Results],
+    out: Path,
+    x: str | None = None,
+    y: str | None = None,
+    where: Sequence[str] = (),
+) -> list[Path]:
+    """Write one plot, and return the paths.
+
+    Args:
+        results: The runs.
+        out: A .png, .svg or .pdf file, or else a folder.
+        x: A column of results.csv. Default: the main axis.
+        y: Another. Default: the BER.
+        where: Conditions such as "tx=16" that rows must meet.
+    """
+    name, chart = chosen_chart(records_of(results), x, y, where)
+    return _write(chart, [out] if is_image(out) else _png_and_svg(out, name))
+
+
+def is_image(path: Path) -> bool:
+    """Whether a user's path names an image and not a folder."""
+    if path.is_dir():
+        return False
+    if path.suffix.lower() in (".eps", ".gif", ".jpeg", ".jpg", ".pgf", ".ps", ".tif", ".tiff", ".webp"):
+        raise InputError(f"{path}: that format is not offered; use one of {', '.join(IMAGE_SUFFIXES)}")
+    return path.suffix.lower() in IMAGE_SUFFIXES
 
 
 def write_report(results: Sequence[Results], path: Path) -> None:
-    lines = [f"{row['detector']} {row['snr_db']} {row['ber']}" for one in results for row in one.rows]
-    _replace(path, ("<!doctype html><meta charset=utf-8><pre>" + html.escape("\n".join(lines))).encode())
+    """Write the report as one HTML file that works offline."""
+    with new_file(path, (".html", ".htm"), overwrite=True) as file:
+        file.write(page_of(results).encode())
+
+
+def _png_and_svg(directory: Path, name: str) -> list[Path]:
+    return [directory / f"{name}.png", directory / f"{name}.svg"]
+
+
+def _write(chart: Chart, paths: list[Path]) -> list[Path]:
+    for path, image in zip(paths, render(chart, [path.suffix.lower()[1:] for path in paths]), strict=True):
+        with new_file(path, IMAGE_SUFFIXES, overwrite=True) as file:
+            file.write(image)
+    return paths

@@ -1,0 +1,97 @@
+"""The HTML report: one file, with its images and styles inside it and no scripts."""
+
+import base64
+import json
+import re
+from collections.abc import Sequence
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+
+from linksim.report import tables
+from linksim.report.charts import Chart
+from linksim.report.choice import standard_charts
+from linksim.report.drawing import render
+from linksim.report.quantities import RATES, name_of
+from linksim.report.records import printable, records_of, run_names, title_of
+from linksim.results import Results
+from linksim.store import UNFINISHED
+
+
+def page_of(results: Sequence[Results]) -> str:
+    records = records_of(results)
+    charts = standard_charts(records).values()
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    template = environment.from_string((files(__package__) / "report.html.j2").read_text(encoding="utf-8"))
+    page = template.render(
+        title=title_of(records),
+        runs=[_run(name, one) for name, one in zip(run_names(results), results, strict=True)],
+        rate_figures=[_figure(chart) for chart in charts if chart.y in RATES],
+        metric_figures=[_figure(chart) for chart in charts if chart.y not in RATES],
+        thresholds=tables.threshold_tables(records),
+        times=tables.time_tables(records),
+        circuits=tables.circuit_tables(records),
+        diagnostics=tables.diagnostic_tables(records),
+        counts=tables.count_tables(records),
+    )
+    return "\n".join(map(printable, page.split("\n")))
+
+
+def _figure(chart: Chart) -> dict[str, Any]:
+    caption = f"{name_of(chart.y)} against {name_of(chart.x)}"
+    return {
+        "caption": caption,
+        "description": f"{caption}, for: " + "; ".join(label for label, _ in chart.legend),
+        "svg": base64.b64encode(render(chart, ["svg"])[0]).decode(),
+        "is_wide": len(chart.panels) > 1,
+    }
+
+
+def _run(name: str, results: Results) -> dict[str, Any]:
+    stored = results.stored
+    digests = {
+        f"{role} ({entry.description['facts'].get('angle table', entry.description['detector'])}) {digest}": None
+        for entry in stored.entries
+        for role, digest in entry.description["digests"].items()
+    }
+    return {
+        "name": name,
+        "started": stored.started.replace("T", " ").replace("+00:00", " UTC"),
+        "channel": stored.scenario["channel"]["model"],
+        "seed": stored.scenario["seed"],
+        "points": len(stored.entries),
+        "finished": sum(entry.status != UNFINISHED for entry in stored.entries),
+        "frames": f"{sum(entry.counts.frames for entry in stored.entries):,}",
+        "warnings": results.warnings,
+        "notes": results.notes,
+        "scenario": _as_toml(stored.scenario),
+        "versions": stored.versions,
+        "digests": list(digests),
+    }
+
+
+def _as_toml(scenario: dict[str, Any]) -> str:
+    blocks = [_pairs({key: value for key, value in scenario.items() if not isinstance(value, dict | list)})]
+    for key, value in scenario.items():
+        if isinstance(value, dict):
+            blocks.append([f"[{key}]", *_pairs(value)])
+        elif isinstance(value, list):
+            blocks += [[f"[[{key}]]", *_pairs(table)] for table in value]
+    return "\n\n".join("\n".join(block) for block in blocks)
+
+
+def _pairs(table: dict[str, Any]) -> list[str]:
+    return [
+        f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else _toml_value(key)} = {_toml_value(value)}"
+        for key, value in table.items()
+        if value is not None
+    ]
+
+
+def _toml_value(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(_pairs(value)) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_toml_value, value)) + "]"
+    return repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
