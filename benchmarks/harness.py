@@ -1,8 +1,17 @@
 """How every benchmark times its work and shows its figures."""
 
+import json
+import os
 import statistics
+import subprocess
+import sys
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).parent.parent
+LINKSIM = [sys.executable, "-m", "linksim"]
 
 
 def seconds(work: Callable[[], object], *, budget: float = 1.0, warm_up: bool = True) -> float:
@@ -29,3 +38,19 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -
     print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def ask(python: str | Path, module: str, *arguments: object, environment: Mapping[str, str] = {}) -> Any:
+    """Run a benchmark module in a process of its own, and return the JSON of its last line."""
+    command = [str(python), "-m", f"benchmarks.{module}", *map(str, arguments)]
+    finished = subprocess.run(
+        command, cwd=ROOT, env={**os.environ, **environment}, capture_output=True, text=True
+    )
+    if finished.returncode:
+        sys.exit(f"{' '.join(command)} failed:\n{finished.stderr[-2000:]}")
+    return json.loads(finished.stdout.splitlines()[-1])
+
+
+def megabytes(usage: Any) -> float:
+    """The peak resident size in a `resource` usage record."""
+    return float(usage.ru_maxrss) / (2**20 if sys.platform == "darwin" else 2**10)

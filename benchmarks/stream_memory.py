@@ -3,12 +3,11 @@
 import argparse
 import os
 import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.harness import table
+from benchmarks.harness import LINKSIM, megabytes, table
 
 SCENARIO = """
 [link]
@@ -23,7 +22,6 @@ max_frames = 1000
 [[detector]]
 type = "mmse"
 """
-LINKSIM = [sys.executable, "-m", "linksim"]
 
 
 def peak_megabytes(folder: Path, source: str, frames: int) -> float:
@@ -49,7 +47,7 @@ def peak_megabytes(folder: Path, source: str, frames: int) -> float:
     capture.unlink(missing_ok=True)
     if status or not report.startswith(f"{frames} frames"):
         raise RuntimeError(f"detect did not finish: {report}")
-    return usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return megabytes(usage)
 
 
 def main() -> None:
