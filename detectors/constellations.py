@@ -33,8 +33,8 @@ class Constellation:
     @cached_property
     def amplitudes(self) -> RealArray:
         """The amplitude of each level on one axis, from highest to lowest."""
-        levels = 2**self.bits_per_axis
-        return self.step * (levels - 1 - 2 * np.arange(levels, dtype=np.float64))
+        levels = 1 << self.bits_per_axis
+        return self.step * np.arange(levels - 1, -levels, -2, dtype=np.float64)
 
     @cached_property
     def labels(self) -> BitArray:
@@ -42,7 +42,7 @@ class Constellation:
         level = np.arange(2**self.bits_per_axis)[:, None]
         gray = ((level ^ (level >> 1)) >> np.arange(self.bits_per_axis)[::-1]) & 1
         gray[:, 1:] ^= 1  # 3GPP gives the outermost level ones, not zeros.
-        return gray.astype(np.uint8)
+        return np.asarray(gray, np.uint8)
 
     @cached_property
     def points(self) -> Array:

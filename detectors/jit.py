@@ -4,11 +4,15 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Every fast-math freedom except assuming finite values: searches use infinity as a bound.
 _REORDERING = {"contract", "reassoc", "nsz", "arcp"}
+
+# Numba compiles a kernel again for each constant that another passes to it, unless it is wrapped in this.
+as_variable = cast(Callable[[int], int], np.int64)
 
 
 def kernel(function: Function) -> Function:

@@ -38,7 +38,8 @@ def random_words(seeds: WordArray, first: int, count: int) -> WordArray:
 
 def frame_seeds(seed: int, first_frame: int, frames: int) -> WordArray:
     """One seed for each of `frames` consecutive frames."""
-    return random_words(np.random.SeedSequence(seed).generate_state(1, np.uint64), first_frame, frames)[0]
+    key = np.random.SeedSequence(seed).generate_state(1, np.uint64).astype(np.uint64)
+    return random_words(key, first_frame, frames).ravel()
 
 
 def child_seeds(seeds: WordArray, purpose: int) -> WordArray:

@@ -4,7 +4,8 @@ A string is packed into 64-bit words, spin j at bit j % 64 of word j // 64. Samp
 [frames, shots, words].
 
 Costs come from tables. Spins go in groups of four, and each pair of groups has a 16 × 16 table that holds
-the couplings between them. The terms within a group are added to one table that the group is in.
+the couplings between them. The terms within a group are added to one table that the group is in. With
+nearly as many shots as strings, one table of all strings is quicker.
 """
 
 import numpy as np
@@ -36,7 +37,8 @@ def sample_costs(problems: IsingBatch, samples: WordArray) -> RealArray:
     costs = np.empty(samples.shape[:2])
     couplings, fields = np.ascontiguousarray(problems.couplings), np.ascontiguousarray(problems.fields)
     grain = 1 + 200_000 // samples.shape[1]
-    share(_score, len(problems), couplings, fields, np.ascontiguousarray(samples), costs, grain=grain)
+    score = _score_from_full_table if 2**problems.spins <= 4 * samples.shape[1] else _score
+    share(score, len(problems), couplings, fields, np.ascontiguousarray(samples), costs, grain=grain)
     return costs
 
 
@@ -45,6 +47,24 @@ def lowest_cost_by_level(samples: WordArray, costs: RealArray, dimensions: int, 
     lowest = np.full((len(samples), dimensions, 1 << bits), np.inf)
     share(_lowest_by_level, len(samples), np.ascontiguousarray(samples), costs, bits, lowest, grain=16)
     return lowest
+
+
+@inlined
+def add_spin(table: RealArray, position: int, field: float) -> None:
+    """Double a table over `position` spins with one more spin, which feels a constant field."""
+    half = np.uint64(1 << position)  # Unsigned indices skip the check for negative ones.
+    for string in range(half):
+        before = table[string]
+        table[half + string], table[string] = before - field, before + field
+
+
+@inlined
+def add_spin_in_field(table: RealArray, position: int, fields: RealArray) -> None:
+    """The same, for a field that depends on the earlier spins."""
+    half = np.uint64(1 << position)
+    for string in range(half):
+        before = table[string]
+        table[half + string], table[string] = before - fields[string], before + fields[string]
 
 
 @inlined
@@ -106,6 +126,24 @@ def _score(
                     total[shot] += table[np.uint8(16 * uppers[shot] + lowers[shot])]
 
 
+@fast_kernel
+def _score_from_full_table(
+    start: int, stop: int, couplings: RealArray, fields: RealArray, samples: WordArray, costs: RealArray
+) -> None:
+    spins = fields.shape[1]
+    table, felt = np.empty(1 << spins), np.empty(1 << spins)
+    for frame in range(start, stop):
+        table[0] = 0.0
+        for j in range(spins):
+            felt[0] = fields[frame, j]
+            for k in range(j):
+                add_spin(felt, k, couplings[frame, j, k])
+            add_spin_in_field(table, j, felt)
+        strings, total = samples[frame].reshape(-1), costs[frame]
+        for shot in range(len(total)):
+            total[shot] = table[strings[shot]]
+
+
 @kernel
 def _lowest_by_level(
     start: int, stop: int, samples: WordArray, costs: RealArray, bits: int, lowest: RealArray
@@ -116,5 +154,5 @@ def _lowest_by_level(
                 level = 0
                 for bit in range(bits):
                     spin = dimension * bits + bit
-                    level |= ((np.int64(samples[frame, shot, spin >> 6]) >> (spin & 63)) & 1) << bit
+                    level |= int((np.int64(samples[frame, shot, spin >> 6]) >> (spin & 63)) & 1) << bit
                 lowest[frame, dimension, level] = min(lowest[frame, dimension, level], costs[frame, shot])

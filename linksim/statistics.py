@@ -14,9 +14,10 @@ def interval(tally: Tally) -> tuple[float, float]:
     larger the variance between groups is than independent trials would make it. Groups of one trial give
     that interval exactly.
 
-    The upper end allows for one further burst, as Clopper–Pearson allows for one further error. Few bursts
-    say little about how large the next may be, so its size is the mean of theirs and of one wholly wrong
-    group. With no errors this gives the bound on the rate of wrong groups, which holds for any bursts.
+    The upper end allows for one further burst, as Clopper–Pearson allows for one further error. Burst sizes
+    are skewed, and a short run often misses the large ones. So that burst is three times the weight seen,
+    plus a share of a wholly wrong group that shrinks as bursts are seen. With no errors this gives the
+    bound on the rate of wrong groups, which holds for any bursts.
     """
     errors, trials, rate = tally.errors, tally.trials, tally.rate
     largest = min(tally.group_size, trials)
@@ -30,7 +31,7 @@ def interval(tally: Tally) -> tuple[float, float]:
     low = betaincinv(errors / burst, (trials - errors) / burst + 1, _TAIL) if errors else 0.0
     if errors == trials:
         return float(low), 1.0
-    further = (tally.all_groups_hit * burst + largest) / (tally.all_groups_hit + 1)
+    further = min(largest, 3 * burst + largest / (tally.all_groups_hit + 1))
     burst = weight(errors + further, variance + further**2)
     return float(low), float(betaincinv((errors + further) / burst, (trials - errors) / burst, 1 - _TAIL))
 

@@ -84,10 +84,11 @@ class Store:
     def add_chunk(self, series: int, start: int, counts: Counts, per_frame: dict[str, Array] | None) -> None:
         packed = None
         if per_frame:
+            records = np.empty(counts.frames, [(name, values.dtype) for name, values in per_frame.items()])
+            for name, values in per_frame.items():
+                records[name] = values
             buffer = io.BytesIO()
-            np.save(
-                buffer, np.rec.fromarrays(list(per_frame.values()), names=list(per_frame)), allow_pickle=False
-            )
+            np.save(buffer, records, allow_pickle=False)
             packed = buffer.getvalue()
         row = (series, start, start + counts.frames, counts.to_json(), packed)
         self._database.execute("INSERT OR IGNORE INTO chunks VALUES (?, ?, ?, ?, ?)", row)

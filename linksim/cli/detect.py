@@ -91,20 +91,13 @@ def detect(
 
 
 def _create(name: str, settings: list[str]) -> "Detector":
-    import tomllib
-
     from detectors.errors import InputError
     from detectors.registry import create
+    from linksim.scenario.source import read_setting
 
-    options = {}
-    for setting in settings:
-        key, equals, text = (part.strip() for part in setting.partition("="))
-        if not key or not equals or key in options:
-            raise InputError(f"--set {setting}: give each option once, as KEY=VALUE")
-        try:
-            options[key] = tomllib.loads(f"value = {text}")["value"]
-        except (ValueError, RecursionError):
-            options[key] = text
+    options = dict(map(read_setting, settings))
+    if len(options) < len(settings):
+        raise InputError("--set: give each option once, as KEY=VALUE")
     try:
         return create(name, **options)
     except InputError as error:

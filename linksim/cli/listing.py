@@ -35,8 +35,8 @@ def list_(
         return
     for group in [chosen] if chosen else [*classes, "scenarios"]:
         if group == "scenarios":
-            rows = [(key, _opening(path.read_text(encoding="utf-8"))) for key, path in scenarios.items()]
-            print_table(("scenario", "what it shows"), rows, left=2)
+            openings = [(key, _opening(path.read_text(encoding="utf-8"))) for key, path in scenarios.items()]
+            print_table(("scenario", "what it shows"), openings, left=2)
         else:
             rows = [
                 (key, _summary(kind), ", ".join(kind.model_fields)) for key, kind in classes[group].items()

@@ -5,7 +5,6 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
@@ -146,5 +145,5 @@ def _blame(curve: Curve, point: Point) -> Iterator[None]:
         what = str(error) if isinstance(error, DetectorError) else f"{type(error).__name__}: {error}"
         # The command line shows no traceback, so its last line goes in the text.
         for frame in traceback.extract_tb(cause.__traceback__)[-1:] if cause else []:
-            what += f" ({Path(frame.filename).name}, line {frame.lineno})"
+            what += f" (in {frame.name}, line {frame.lineno})"
         raise DetectorError(f"{place}: {what}") from error

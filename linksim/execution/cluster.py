@@ -90,7 +90,7 @@ def cluster_pool(scenario: Scenario, cluster: Any, workers: int, memory_bytes: i
     with ExitStack() as stack:
         if isinstance(cluster, str) and cluster.strip().lower() == "local":
             count = states_that_fit(memory_bytes, machine.available_memory(), workers)
-            cluster = stack.enter_context(_local_cluster(count, workers // count))
+            cluster = stack.enter_context(local_cluster(count, workers // count))
         client = (
             cluster if isinstance(cluster, distributed.Client) else stack.enter_context(_connect(cluster))
         )
@@ -105,7 +105,7 @@ def cluster_pool(scenario: Scenario, cluster: Any, workers: int, memory_bytes: i
                 client.unregister_worker_plugin(delivery.name)
 
 
-def _local_cluster(workers: int, threads: int) -> Any:
+def local_cluster(workers: int, threads: int) -> Any:
     return distributed.LocalCluster(
         n_workers=workers,
         threads_per_worker=threads,

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
+from contextlib import nullcontext
 from pathlib import Path
 
 from detectors import machine
@@ -82,7 +83,7 @@ class Scheduler:
         """Jobs for a device leave from this process, which has the account and the journal."""
 
         def count() -> Outcome:
-            with job_journal(self._journal), machine.limit_threads(1):
+            with job_journal(self._journal) if self._journal else nullcontext(), machine.limit_threads(1):
                 return self._count_here(chunk)
 
         future: Future[Outcome] = Future()

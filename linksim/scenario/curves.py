@@ -72,9 +72,9 @@ def curves_of(table: Any, number: int, stop: Stop, *, coded: bool) -> list[Curve
     """One curve for each combination of the table's listed options."""
     if not isinstance(table, Mapping):
         raise InputError('it should be a table: [[detector]], then type = "mmse"')
-    own = {find_name(key, _OWN_KEYS): value for key, value in table.items()}
+    own = {name: value for key, value in table.items() if (name := find_name(key, _OWN_KEYS))}
     given = {str(key).strip(): value for key, value in table.items() if not find_name(key, _OWN_KEYS)}
-    if len(own.keys() - {None}) + len(given) < len(table):
+    if len(own) + len(given) < len(table):
         raise InputError("a key is given twice, in different spellings; keep one")
     if not isinstance(own.get("type"), str):
         raise InputError(

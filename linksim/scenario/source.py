@@ -2,6 +2,7 @@
 
 import copy
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -38,6 +39,8 @@ def locate(source: str | os.PathLike[str]) -> Path:
 
 def parse(path: Path) -> dict[str, Any]:
     text = read_text(path, MAX_BYTES).replace("\u00a0", " ")
+    if not text.strip():
+        raise InputError(f"{path} is empty; `linksim init` writes a scenario to start from")
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, ValueError, RecursionError) as error:
@@ -47,8 +50,10 @@ def parse(path: Path) -> dict[str, Any]:
 def _syntax_hint(text: str, error: str) -> str:
     number = error.partition("at line ")[2].partition(",")[0]
     line = text.split("\n")[int(number) - 1] if number.isdigit() else text.rstrip().rpartition("\n")[2]
-    if any(mark in line for mark in "“”„‘’"):
+    if re.search(r"=\s*\[?\s*[“”„‘’]", line):
         return 'use straight quotes (") in place of curly ones'
+    if not line.isascii():
+        return "if the line looks right in your editor, save the file as UTF-8"
     if "\\" in line:
         return "write a Windows path with / or in single quotes"
     if "twice" in error or "overwrite" in error:
@@ -56,15 +61,20 @@ def _syntax_hint(text: str, error: str) -> str:
     return f"in {shown(line.strip())}, put text and ranges in quotes, and lists in [ ] with decimal points"
 
 
+def read_setting(setting: str) -> tuple[str, Any]:
+    """The two sides of "KEY=VALUE". A value that is not TOML is text, so a shell needs no extra quotes."""
+    key, equals, text = setting.partition("=")
+    if not equals:
+        raise InputError(f"write {shown(setting)} as KEY=VALUE")
+    try:
+        return key.strip(), tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return key.strip(), text.strip()
+
+
 def with_override(document: Mapping[str, Any], override: str) -> dict[str, Any]:
     """A copy with one "KEY=VALUE" set, such as seed=2, detector.2.depth=3 or detector.qaoa.shots=64."""
-    path, equals, text = override.partition("=")
-    if not equals:
-        raise InputError("write it as KEY=VALUE, such as stop.max_frames=1000")
-    try:
-        value = tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError):
-        value = text.strip()
+    path, value = read_setting(override)
     changed = copy.deepcopy(dict(document))
     first, *rest = (part.strip() for part in path.split("."))
     section = match_name(first, KEYS, "key")

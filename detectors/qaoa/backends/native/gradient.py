@@ -10,7 +10,7 @@ import numpy as np
 
 from detectors import machine
 from detectors.arrays import Array, RealArray
-from detectors.jit import fast_kernel, kernel
+from detectors.jit import as_variable, fast_kernel, kernel
 from detectors.qaoa.backends.contract import Circuits
 from detectors.qaoa.backends.native.evolve import (
     apply_layer,
@@ -162,8 +162,8 @@ def _differentiate(
 ) -> None:
     (state, adjoint, terms), (value, by_angle, by_twist) = states, results
     depth, near = program.gamma.shape[1], layout.near
-    # Typed values, since Numba would compile a callee again for each literal.
-    zero, one, none, whole = np.int64(0), np.int64(1), np.int64(-1), np.bool_(True)
+    zero, one, none = as_variable(0), as_variable(1), as_variable(-1)
+    whole = bool(one)
     backwards = np.empty(layout.qubits, np.float32)
     for frame in range(start, stop):
         for layer in range(depth):

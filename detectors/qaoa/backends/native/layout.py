@@ -73,7 +73,7 @@ def layout_for(spins: int, near_limit: int = NEAR_QUBITS) -> Layout:
 
 def state_bytes(spins: int) -> int:
     """Memory for one state and its sampling tree, a little more than 8 bytes an amplitude."""
-    return 2 ** max(spins, CORE_QUBITS) * 17 // 2
+    return 17 << (max(spins, CORE_QUBITS) - 1)
 
 
 @kernel

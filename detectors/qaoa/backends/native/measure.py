@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from detectors.arrays import Array, RealArray, WordArray
-from detectors.jit import kernel
+from detectors.jit import as_variable, kernel
 from detectors.qaoa.backends.native.evolve import load_row, mix_own, store_row
 from detectors.qaoa.backends.native.layout import LANE_QUBITS, ROW, Layout, Tiling, aligned_floats
 from detectors.qaoa.backends.native.program import Program
@@ -98,7 +98,7 @@ def measure_tiles(
     summary: Summary,
 ) -> None:
     """The last pass, over near tiles `start` to `stop`: finish the last mixer and measure."""
-    choose_function(tables, program, frame, np.int64(-1), 1.0, 0.0)
+    choose_function(tables, program, frame, as_variable(-1), 1.0, 0.0)
     for tile in range(start, stop):
         mix_own(state, tiling.bases[tile], tiling, program.tangents[frame, -1])
         tabulate_costs(tables, tiling, tile, tile == start)
@@ -117,7 +117,7 @@ def exact_statistics(
         nearly = min(nearly, groups[group, 3] + _NEARLY_LOWEST)
 
     # Single precision cannot tell near ties apart, so their groups are costed again in double.
-    choose_function(tables, program, frame, np.int64(-1), 1.0, 0.0)
+    choose_function(tables, program, frame, as_variable(-1), 1.0, 0.0)
     low_bits = tiling.low_bits
     high_bits = len(tiling.row_qubits) - low_bits
     lowest, ground_mass, found = np.inf, 0.0, 0
@@ -127,7 +127,7 @@ def exact_statistics(
         for j in range(len(tables.fields)):
             tables.local_fields[j], tables.qubits[j] = tables.fields[j], j
         constant = fix_spins(tables, tables.qubits[LANE_QUBITS + low_bits :], group)
-        tabulate(tables, np.int64(0), np.int64(LANE_QUBITS), low_bits, np.int64(2), constant)
+        tabulate(tables, as_variable(0), as_variable(LANE_QUBITS), low_bits, as_variable(2), constant)
         start = tiling.bases[group >> high_bits] + ((group & ((1 << high_bits) - 1)) << low_bits) * ROW
         for string in range(16 << low_bits):
             cost = tables.values[string]

@@ -6,7 +6,7 @@ from detectors import machine
 from detectors.arrays import Array, RealArray, WordArray
 from detectors.contract import Workload
 from detectors.errors import InputError
-from detectors.jit import kernel
+from detectors.jit import as_variable, kernel
 from detectors.qaoa.backends.contract import Backend, Circuits, CircuitShape
 from detectors.qaoa.backends.native.evolve import apply_layer
 from detectors.qaoa.backends.native.layout import (
@@ -96,7 +96,8 @@ class NativeBackend(Backend):
             _evolve_and_measure(state, layout, program, frame, summary)
             rows = state.reshape(len(layout.near.bases), -1, ROW)[:, : 8 * len(layout.near.offsets)]
             result[frame] = rows[..., ROW // 2 :].ravel()[: result.shape[1]]
-        return result / result.sum(axis=1, keepdims=True)
+        result /= result.sum(axis=1, keepdims=True)
+        return result
 
 
 def _evolve_and_measure(state: Array, layout: Layout, program: Program, frame: int, summary: Summary) -> None:
@@ -134,8 +135,8 @@ def _run_small(
     for frame in range(start, stop):
         for layer in range(depth):
             tiling = layout.far if (depth - layer) % 2 else layout.near
-            apply_layer(np.int64(0), tiles, state, tiling, tables, program, frame, layer)
-        measure_tiles(np.int64(0), tiles, state, layout.near, tables, program, frame, summary)
+            apply_layer(as_variable(0), tiles, state, tiling, tables, program, frame, layer)
+        measure_tiles(as_variable(0), tiles, state, layout.near, tables, program, frame, summary)
         statistics = exact_statistics(state, layout.near, tables, program, frame, summary)
         exact[frame, 0], exact[frame, 1], exact[frame, 2] = statistics
         draw_shots(state, layout.near, summary, spins, seeds[frame], strings[frame])

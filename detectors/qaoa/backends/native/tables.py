@@ -17,6 +17,7 @@ from detectors.arrays import Array, RealArray
 from detectors.jit import fast_kernel, inlined
 from detectors.qaoa.backends.native.layout import LANE_QUBITS, Tiling, aligned_floats
 from detectors.qaoa.backends.native.program import Program
+from detectors.samples import add_spin, add_spin_in_field
 
 
 class Tables(NamedTuple):
@@ -90,15 +91,8 @@ def tabulate(tables: Tables, start: int, lower: int, upper: int, own_terms: int,
         felt[0] = tables.local_fields[j] if has_own else 0.0
         for earlier in range(position):
             counts = has_own or (in_upper and earlier < lower)
-            coupling = tables.couplings[j, qubits[earlier]] if counts else 0.0
-            half = np.uint64(1 << earlier)  # Unsigned indices skip the check for negative ones.
-            for string in range(half):
-                before = felt[string]
-                felt[half + string], felt[string] = before - coupling, before + coupling
-        half = np.uint64(1 << position)
-        for string in range(half):
-            before = values[string]
-            values[half + string], values[string] = before - felt[string], before + felt[string]
+            add_spin(felt, earlier, tables.couplings[j, qubits[earlier]] if counts else 0.0)
+        add_spin_in_field(values, position, felt)
 
 
 @fast_kernel
