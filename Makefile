@@ -1,0 +1,46 @@
+PYTHON ?= python3
+BIN := .venv/bin
+TORCH_BIN := .venv-torch/bin
+INSTALL := -m pip install --quiet --disable-pip-version-check
+
+.PHONY: run test test-torch lint benchmarks
+
+run: .venv/base-installed
+	$(BIN)/linksim run scenarios/quickstart.toml --out results/quickstart
+
+test: .venv/dev-installed
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+# Sionna 2 and Sionna 1.2 are the same package, so they cannot share an environment.
+test-torch: .venv-torch/installed
+	$(TORCH_BIN)/python -m pytest -q $$(grep -rl 'mark\.sionna' tests --include='test_*.py') -m sionna
+
+lint: .venv/dev-installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmarks: .venv/dev-installed .venv-torch/installed .venv-qsim/installed
+	$(BIN)/python -m benchmarks
+
+.venv/base-installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/python $(INSTALL) -c constraints.txt -e .
+	touch $@
+
+.venv/dev-installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/python $(INSTALL) -c constraints.txt -e ".[dev]"
+	touch $@ .venv/base-installed
+
+.venv-torch/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv-torch
+	grep -v '^sionna' constraints.txt > .venv-torch/constraints.txt
+	$(TORCH_BIN)/python $(INSTALL) -c .venv-torch/constraints.txt -e ".[test]" torch==2.13.0 sionna-no-rt==2.2.0
+	touch $@
+
+.venv-qsim/installed:
+	$(PYTHON) -m venv .venv-qsim
+	.venv-qsim/bin/python $(INSTALL) qsimcirq==0.22.1
+	touch $@
