@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from detectors.arrays import RealArray
+from detectors.arrays import Array, RealArray
 from detectors.batch import Batch, LinkShape
 from detectors.classical.gram import (
     Frames,
@@ -20,6 +20,7 @@ from detectors.jit import kernel
 from detectors.machine import share
 
 MAX_BITS = 26
+_INNER_BITS = 4
 
 
 class ExhaustiveML(GramDetector):
@@ -33,16 +34,19 @@ class ExhaustiveML(GramDetector):
             )
 
     def workload(self, link: LinkShape) -> Workload:
-        return Workload(gram_seconds(link, 0) + 1e-9 * 2.0 ** min(link.spins, 64), workspace_bytes(link))
+        return Workload(gram_seconds(link, 0) + 5e-10 * 2.0 ** min(link.spins, 64), workspace_bytes(link))
 
     def decide(self, batch: Batch) -> Detection:
         link, symbols, frames = batch.link, batch.link.constellation, Frames.of(batch)
         d, levels = link.dimensions, len(symbols.amplitudes)
         best = np.empty((len(batch), 1))
         lowest = np.empty((len(batch), d * levels if self.soft else 0))
+        inner = min(d, _INNER_BITS // symbols.bits_per_axis)
+        inner_levels = np.arange(levels**inner)[:, None] // levels ** np.arange(inner) % levels
 
         def search(start: int, stop: int) -> None:
-            tables = aligned_zeros(d + 1, d + 2, LANES), aligned_zeros(d, levels, LANES)
+            stack, by_level = aligned_zeros(d + 1, d + 2, LANES), aligned_zeros(d, levels, LANES)
+            tables = stack, by_level, aligned_zeros(2, len(inner_levels), LANES), inner_levels
             _search(start, stop, frames, Workspace.of(link), *tables, symbols.amplitudes, best, lowest)
 
         share(search, len(batch), grain=self.grain(link))
@@ -63,6 +67,8 @@ def _search(
     workspace: Workspace,
     stack: RealArray,
     by_level: RealArray,
+    by_setting: RealArray,
+    inner_levels: Array,
     amplitudes: RealArray,
     best: RealArray,
     lowest: RealArray,
@@ -72,10 +78,15 @@ def _search(
     Row k of `stack` holds what follows from the digits k and above: for each j < k the slope of the cost
     in x_j, then their own cost, and the lowest cost met since digit k + 1 last moved. A vector then
     takes a constant time on average. `best` receives the count at which the lowest cost was met.
+
+    The fastest digits run in one flat loop over their settings, `inner_levels`. For each setting,
+    `by_setting` holds its quadratic term and the lowest cost met with it.
     """
     gram, last = workspace.gram, stop - 1
     d, levels = len(by_level), len(amplitudes)
     own, below = d, d + 1
+    settings, inner = inner_levels.shape
+    inner_x = np.empty((settings, inner))
     digits = np.zeros(d + 1, np.int64)
     for first in range(start, stop, LANES):
         form_gram(frames, first, last, workspace.columns, gram)
@@ -84,23 +95,32 @@ def _search(
             store(stack, j, below, spread(np.inf))
             for level in range(levels):
                 store(by_level, j, level, spread(np.inf))
+        for setting in range(settings):
+            quadratic = spread(0.0)
+            for k in range(inner):
+                x = inner_x[setting, k] = amplitudes[inner_levels[setting, k]]
+                quadratic += x * x * load(gram, k, k)
+                for j in range(k):
+                    quadratic += 2 * x * inner_x[setting, j] * load(gram, k, j)
+            store(by_setting, 0, setting, quadratic)
+            store(by_setting, 1, setting, spread(np.inf))
         record, winner, count, moved = spread(np.inf), spread(0.0), 0, d - 1
         while moved < d:
-            for k in range(moved, 0, -1):
+            for k in range(moved, inner - 1, -1):
                 x = amplitudes[digits[k]]
                 added = x * (x * load(gram, k, k) + load(stack, k + 1, k))
                 store(stack, k, own, load(stack, k + 1, own) + added)
                 for j in range(k):
                     store(stack, k, j, load(stack, k + 1, j) + 2 * x * load(gram, k, j))
             least = spread(np.inf)
-            for level in range(levels):
-                x = amplitudes[level]
-                cost = load(stack, 1, own) + x * (x * load(gram, 0, 0) + load(stack, 1, 0))
-                winner = where_less(cost, record, count + level, winner)
+            for setting in range(settings):
+                cost = load(stack, inner, own) + load(by_setting, 0, setting)
+                for k in range(inner):
+                    cost += inner_x[setting, k] * load(stack, inner, k)
+                winner = where_less(cost, record, count + setting, winner)
                 record, least = minimum(cost, record), minimum(cost, least)
-                store(by_level, 0, level, minimum(cost, load(by_level, 0, level)))
-            count += levels
-            moved = 1
+                store(by_setting, 1, setting, minimum(cost, load(by_setting, 1, setting)))
+            count, moved = count + settings, inner
             while moved < d:
                 digit = digits[moved]
                 store(by_level, moved, digit, minimum(least, load(by_level, moved, digit)))
@@ -112,6 +132,10 @@ def _search(
                 store(stack, moved, below, spread(np.inf))
                 digits[moved] = 0
                 moved += 1
+        for setting in range(settings):
+            for k in range(inner):
+                level = inner_levels[setting, k]
+                store(by_level, k, level, minimum(load(by_setting, 1, setting), load(by_level, k, level)))
         scatter(best, first, last, 0, winner)
         for entry in range(lowest.shape[1]):
             scatter(lowest, first, last, entry, load(by_level, entry // levels, entry % levels))
