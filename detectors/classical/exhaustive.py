@@ -86,7 +86,7 @@ def _search(
     d, levels = len(by_level), len(amplitudes)
     own, below = d, d + 1
     settings, inner = inner_levels.shape
-    inner_x = np.empty((settings, inner))
+    inner_x = np.zeros((settings, _INNER_BITS))  # Padded, so that the hottest loop has a fixed length.
     digits = np.zeros(d + 1, np.int64)
     for first in range(start, stop, LANES):
         form_gram(frames, first, last, workspace.columns, gram)
@@ -115,8 +115,8 @@ def _search(
             least = spread(np.inf)
             for setting in range(settings):
                 cost = load(stack, inner, own) + load(by_setting, 0, setting)
-                for k in range(inner):
-                    cost += inner_x[setting, k] * load(stack, inner, k)
+                for k in range(_INNER_BITS):
+                    cost += inner_x[setting, k] * load(stack, inner, min(k, inner - 1))
                 winner = where_less(cost, record, count + setting, winner)
                 record, least = minimum(cost, record), minimum(cost, least)
                 store(by_setting, 1, setting, minimum(cost, load(by_setting, 1, setting)))
