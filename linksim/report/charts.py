@@ -1,4 +1,4 @@
-"""From records to a chart of one column against another: its panels, curves and points. Nothing is drawn here."""
+"""From records to a chart of one column against another: its panels, curves and points."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -163,7 +163,7 @@ def _spread(panels: list[_Fixed], limit: int) -> list[_Fixed]:
 
 
 def _from_every_family(curves: dict[str, Record]) -> set[str]:
-    """At most MAX_CURVES labels, taken from each family in turn so that a large sweep does not push ML out."""
+    """At most MAX_CURVES labels, from each family in turn so that a large sweep does not push ML out."""
     families = grouped(curves, lambda label: (curves[label].run, curves[label].entry.description["family"]))
     ranks = {label: rank for labels in families.values() for rank, label in enumerate(labels)}
     return set(sorted(curves, key=ranks.__getitem__)[:MAX_CURVES])

@@ -1,7 +1,7 @@
 """From a chart to the bytes of an image.
 
-The layout is worked out here in inches, top to bottom: title, panels, legend, footnote. Matplotlib's own layout
-engines would draw each figure several times over.
+The layout is worked out here in inches, top to bottom: title, panels, legend, footnote. Matplotlib's own
+layout engines would draw each figure several times over.
 """
 
 import io

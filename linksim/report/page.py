@@ -13,7 +13,7 @@ from linksim.report import tables
 from linksim.report.charts import Chart
 from linksim.report.choice import standard_charts
 from linksim.report.drawing import render
-from linksim.report.quantities import RATES, name_of
+from linksim.report.quantities import RATES, SNR_COLUMNS, name_of
 from linksim.report.records import printable, records_of, run_names, title_of
 from linksim.results import Results
 from linksim.store import UNFINISHED
@@ -39,7 +39,8 @@ def page_of(results: Sequence[Results]) -> str:
 
 
 def _figure(chart: Chart) -> dict[str, Any]:
-    caption = f"{name_of(chart.y)} against {name_of(chart.x)}"
+    across = name_of(chart.x)
+    caption = f"{name_of(chart.y)} against {across if chart.x in SNR_COLUMNS else across.lower()}"
     return {
         "caption": caption,
         "description": f"{caption}, for: " + "; ".join(label for label, _ in chart.legend),
@@ -51,9 +52,9 @@ def _figure(chart: Chart) -> dict[str, Any]:
 def _run(name: str, results: Results) -> dict[str, Any]:
     stored = results.stored
     digests = {
-        f"{role} ({entry.description['facts'].get('angle table', entry.description['detector'])}) {digest}": None
-        for entry in stored.entries
-        for role, digest in entry.description["digests"].items()
+        digest: f"{role} ({about['facts'].get('angle table', about['detector'])}): {digest}"
+        for about in (entry.description for entry in stored.entries)
+        for role, digest in about["digests"].items()
     }
     return {
         "name": name,
@@ -67,7 +68,7 @@ def _run(name: str, results: Results) -> dict[str, Any]:
         "notes": results.notes,
         "scenario": _as_toml(stored.scenario),
         "versions": stored.versions,
-        "digests": list(digests),
+        "digests": list(digests.values()),
     }
 
 

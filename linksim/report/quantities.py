@@ -70,10 +70,10 @@ def estimate(record: Record, column: str) -> Estimate | None:
     moments = counts.stats.get(column.removeprefix("stat_"))
     # Frames that share a channel draw may be wholly alike, so each draw counts once.
     draws = counts.tallies["frames"].all_groups
-    if moments is None or moments.mean != value or not is_number(moments.variance) or draws < 2:
-        return Estimate(value, value, value)
     if column in _SHARES:
         return _share(min(max(value, 0.0), 1.0), draws)
+    if moments is None or moments.mean != value or not is_number(moments.variance) or draws < 2:
+        return Estimate(value, value, value)
     margin = float(stdtrit(draws - 1, 1 - _TAIL)) * math.sqrt(moments.variance / draws)
     return Estimate(value, value - margin, value + margin)
 

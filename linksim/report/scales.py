@@ -13,6 +13,7 @@ from linksim.report.quantities import RATES
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _STEPS = [1, 2, 5, 10]
 _MAX_DECADE_TICKS = 9
+_LONGEST_TICK = 7
 _INCHES_PER_CHARACTER = 0.085
 # An upper bound's arrow needs this share of the axis below it.
 _ARROW_ROOM = 0.1
@@ -55,9 +56,12 @@ def _set_log_x(axes: Axes, values: Sequence[float], margin: float, inches: float
     else:
         axes.set_xscale("log")
         axes.set_xlim(smallest / widening, largest * widening)
-    is_round = all(len(_short(value)) <= 7 for value in values)
-    ticks = values if is_round else [*([0.0] if values[0] == 0 else []), *_log_ticks(smallest, largest)]
-    labels = [_short(tick) if is_round or not tick else _power(tick) for tick in ticks]
+    halves = all(math.log2(value) % 1 == 0 for value in values if value)
+    ticks = values
+    labels = [f"1/{1 / tick:.0f}" if halves and 0 < tick < 1 else f"{tick:.10g}" for tick in ticks]
+    if max(map(len, labels)) > _LONGEST_TICK:
+        ticks = [*([0.0] if values[0] == 0 else []), *_log_ticks(smallest, largest)]
+        labels = [_power(tick) for tick in ticks]
     needed = (max(map(len, labels)) + 1) * _INCHES_PER_CHARACTER
     to_inches = axes.xaxis.get_transform().transform
     left, right = to_inches(axes.get_xlim())
@@ -69,13 +73,7 @@ def _set_log_x(axes: Axes, values: Sequence[float], margin: float, inches: float
     _set_ticks(axes.xaxis, [ticks[k] for k in kept], [labels[k] for k in kept])
 
 
-def _short(value: float) -> str:
-    if 0 < value < 0.2 and math.log2(value) % 1 == 0:
-        return f"1/{1 / value:.0f}"
-    return f"{value:.10g}"
-
-
-def is_log_y(chart: Chart) -> bool:
+def _is_log_y(chart: Chart) -> bool:
     if chart.y in RATES:
         return True
     values = [found.value for trace in chart.traces for found in trace.estimates]
@@ -88,7 +86,7 @@ def set_y_scale(axes: Axes, chart: Chart) -> None:
     """The same in every panel of a chart."""
     estimates = [found for trace in chart.traces for found in trace.estimates]
     highest = max((found.high for found in estimates), default=1.0)
-    if not is_log_y(chart):
+    if not _is_log_y(chart):
         lowest = min((found.low for found in estimates), default=0.0)
         margin = 0.06 * (highest - lowest) or 0.05 * abs(highest) or 1.0
         axes.set_ylim(lowest - margin, highest + margin)

@@ -12,7 +12,7 @@ from linksim.report.thresholds import Decibels, gap, is_exact_ml, snr_needed
 
 MAX_ROWS = 2000
 _MAX_TARGETS = 6
-_MAX_STATS = 12
+_MAX_STATS = 20
 _NOTHING = "–"
 # Steps towards other figures. They are in results.csv.
 _WORKING_STATS = (
@@ -106,8 +106,8 @@ def _threshold_tables(all_curves: list[list[Record]], snr: str, rate: str) -> li
     headings = [_scientific(target, trim=True) for target in targets]
     name = name_of(rate).lower()
     return [
-        *_table(f"{name_of(snr)} needed for a {name} of", headings, snr_rows),
-        *_table(f"Gap to ML (dB) at a {name} of", [*headings, "ML curve"], gap_rows),
+        *_table(f"{name_of(snr)} needed for each {name}", headings, snr_rows),
+        *_table(f"Gap to ML (dB) at each {name}", [*headings, "ML curve"], gap_rows),
     ]
 
 
@@ -147,7 +147,7 @@ def time_tables(records: Sequence[Record]) -> list[Table]:
 
 
 def _timed(record: Record) -> str:
-    if record.row["type"] != "qaoa":
+    if record.row["type"] != "qaoa" or record.row.get("inner") not in (None, "qaoa"):
         return "detection"
     return "jobs and waiting" if record.row.get("backend") == "ibm" else "simulation"
 
@@ -238,6 +238,8 @@ def _plain(value: Any) -> str:
 
 
 def _scientific(value: float, *, trim: bool = False) -> str:
+    if value in (0, 1):
+        return f"{value:.0f}"
     digits, exponent = f"{value:.2e}".split("e")
     return _signed(f"{digits.rstrip('0').rstrip('.') if trim else digits}e{int(exponent)}")
 

@@ -49,8 +49,8 @@ def _crossing(snrs: Sequence[float], rates: Sequence[float], target: float) -> f
 def gap(curve: Decibels, reference: Decibels) -> Decibels:
     """How much more SNR the curve needs.
 
-    Margins add in quadrature, as for independent curves. Curves on the same frames tend to err together, which
-    makes this cautious. Without both figures, the interval spans all that the two intervals allow.
+    Margins add in quadrature, as for independent curves. Curves on the same frames tend to err together,
+    which makes this cautious. Without both figures, the interval spans all that the two intervals allow.
     """
     if curve.value is None or reference.value is None:
         return Decibels(None, curve.low - reference.high, curve.high - reference.low)
