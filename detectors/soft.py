@@ -7,11 +7,16 @@ from detectors.batch import Batch
 
 LLR_LIMIT = 1e9
 """No detector returns a larger magnitude, so that LLRs stay finite without noise."""
+# Of the channel's energy: well above the rounding in a cost.
+_ROUNDING = 1e-13
 
 
-def llr_from_gaps(gaps: RealArray, real_noise_var: RealArray) -> RealArray:
+def llr_from_gaps(batch: Batch, gaps: RealArray) -> RealArray:
     """LLRs from min ‖y − Hx‖² over bit 0 less that over bit 1, [frames, ...]."""
-    scale = 2 * np.maximum(real_noise_var, np.finfo(np.float64).tiny)
+    # Without noise, two vectors that tie up to rounding would otherwise give a certain and arbitrary bit.
+    parts = batch.h.reshape(len(batch), -1).view(np.float64)
+    rounding = _ROUNDING * np.einsum("fi,fi->f", parts, parts) + np.finfo(np.float64).tiny
+    scale = np.maximum(batch.noise_var, rounding) * (2 if batch.link.is_real else 1)
     with np.errstate(over="ignore"):
         llr: RealArray = np.clip(gaps / scale.reshape(-1, *[1] * (gaps.ndim - 1)), -LLR_LIMIT, LLR_LIMIT)
     return llr
@@ -44,6 +49,6 @@ def list_llr(batch: Batch, best_levels: Array, lowest: RealArray, llr_clip: floa
 
     listed = gaps(lowest)
     # A better neighbour does not overturn the decision: it only takes the confidence away.
-    estimate = llr_from_gaps(gaps(np.maximum(moved, 0)), model.noise_var).clip(-llr_clip, llr_clip)
-    llr = np.where(np.isfinite(listed), llr_from_gaps(listed, model.noise_var), estimate)
+    estimate = llr_from_gaps(batch, gaps(np.maximum(moved, 0))).clip(-llr_clip, llr_clip)
+    llr = np.where(np.isfinite(listed), llr_from_gaps(batch, listed), estimate)
     return symbols.in_bit_order(llr)

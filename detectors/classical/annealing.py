@@ -11,8 +11,7 @@ from pydantic import Field, model_validator
 
 from detectors.arrays import RealArray, WordArray
 from detectors.batch import Batch, LinkShape
-from detectors.classical.gram import with_rounding_noise
-from detectors.contract import Detection, Workload
+from detectors.contract import Workload
 from detectors.errors import InputError
 from detectors.ising import IsingBatch
 from detectors.jit import inlined, kernel
@@ -70,9 +69,6 @@ class Annealing(SamplingDetector):
         if self.end_temperature > self.start_temperature:
             raise InputError("end_temperature is above start_temperature; lower the one or raise the other")
         return self
-
-    def decide(self, batch: Batch) -> Detection:
-        return super().decide(with_rounding_noise(batch))
 
     def sample(self, batch: Batch, problems: IsingBatch) -> Samples:
         return self.anneal(problems, batch.seeds)

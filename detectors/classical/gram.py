@@ -5,7 +5,6 @@ With G = HᵀH and b = Hᵀy of the real model, ‖y − Hx‖² = xᵀGx − 2b
 end. The number of columns is odd, so that the rows of a block do not share cache sets.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -59,19 +58,9 @@ class GramDetector(Options, Detector):
         return max(LANES, int(2e-4 / self.workload(link).seconds_per_frame))
 
 
-def with_rounding_noise(batch: Batch) -> Batch:
-    """The batch with noise_var no smaller than the rounding in its costs, for scaling cost gaps into LLRs.
-
-    Without noise, two vectors that tie up to rounding would otherwise give a certain and arbitrary bit.
-    """
-    h = Frames.of(batch).h
-    return replace(batch, noise_var=np.maximum(batch.noise_var, SMALLEST_LOAD * np.einsum("fi,fi->f", h, h)))
-
-
 def max_log_llr(batch: Batch, gaps: RealArray) -> RealArray:
     """LLRs from the lowest cost with bit 0 less that with bit 1, [frames, dimensions, bits per axis]."""
-    noise_var = Frames.of(with_rounding_noise(batch)).noise_var[:, 0]
-    return batch.link.constellation.in_bit_order(llr_from_gaps(gaps, noise_var))
+    return batch.link.constellation.in_bit_order(llr_from_gaps(batch, gaps))
 
 
 class Frames(NamedTuple):

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from detectors.arrays import Array, BitArray, RealArray
 from detectors.batch import Batch, LinkShape
-from detectors.classical.gram import GramDetector, with_rounding_noise
+from detectors.classical.gram import GramDetector
 from detectors.classical.lanes import aligned_zeros
 from detectors.classical.tree import (
     Shaping,
@@ -62,7 +62,7 @@ class KBest(GramDetector):
             lowest = np.full((span.stop - span.start, d, levels * self.soft), np.inf)
             _search(trees, symbols.amplitudes, symbols.bits_per_axis, beam, best[span], lowest)
             if llr is not None:
-                part = with_rounding_noise(batch.part(span.start, span.stop))
+                part = batch.part(span.start, span.stop)
                 llr[span] = list_llr(part, best[span], lowest, self.llr_clip)
 
         search_trees(batch, _SHAPINGS[self.tree], search, self.grain(link))

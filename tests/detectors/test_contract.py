@@ -92,6 +92,8 @@ def test_a_degenerate_channel_spoils_only_its_own_streams(make, change, sound, n
     result = make(soft=True).detect(y, h, noise_var)
     assert np.array_equal(result.bits[:, :sound], bits[:, :sound])
     assert np.isfinite(result.llr).all()
+    if sound != 2:
+        assert np.abs(result.llr[:, 3]).max() < 0.1
 
 
 def test_fewer_receivers_than_transmitters_beats_guessing(make):
