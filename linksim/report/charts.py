@@ -26,7 +26,7 @@ class Trace:
     style: Style
     points: tuple[Point, ...]
     level: Estimate | None = None
-    """In place of points, for a detector that does not have the option on the x axis."""
+    """In place of points, for a detector that does not set the option on the x axis."""
 
     @property
     def estimates(self) -> list[Estimate]:
@@ -62,20 +62,12 @@ def chart_of(records: Sequence[Record], x: str, y: str, max_panels: int = MAX_PA
     # Before curves without data are dropped, so that a curve looks the same in every chart.
     styles = dict(zip(curves, styles_for([members[0] for members in curves.values()]), strict=True))
 
-    fixed_in = _held_fixed(records, x, is_option)
-    traces: dict[_Fixed, list[Trace]] = {fixed_in(record): [] for record in records}
-    for label, members in curves.items():
-        for fixed, group in grouped(members, fixed_in).items():
-            points = tuple(point for record in group for point in _points(record, x, y))
-            if is_option or x in _ANTENNAS:
-                points = tuple(sorted(points, key=lambda point: point[0]))
-            is_level = is_option and not is_number(group[0].row.get(x))
-            level = estimate(group[0], y) if is_level else None
-            if points or level:
-                traces[fixed].append(Trace(label, styles[label], points, level))
-
-    filled = [fixed for fixed, found in traces.items() if any(trace.points for trace in found)]
-    chosen = {fixed: traces[fixed] for fixed in _spread(filled, max_panels)} or {next(iter(traces)): []}
+    by_panel = grouped(records, _held_fixed(records, x, is_option))
+    filled = [fixed for fixed, members in by_panel.items() if any(_points(one, x, y) for one in members)]
+    chosen = {
+        fixed: _traces(by_panel[fixed], x, y, styles, is_option=is_option)
+        for fixed in _spread(filled, max_panels)
+    } or {next(iter(by_panel)): []}
     present = {trace.label for found in chosen.values() for trace in found}
     shown = _from_every_family({label: members[0] for label, members in curves.items() if label in present})
     shared = [parts[0] for parts in zip(*chosen, strict=True) if len(set(parts)) == 1]
@@ -96,6 +88,21 @@ def chart_of(records: Sequence[Record], x: str, y: str, max_panels: int = MAX_PA
     if any(record.entry.status == UNFINISHED for record in records):
         notes.append("The run is not finished.")
     return replace(chart, footnote=" ".join(notes))
+
+
+def _traces(
+    panel: Sequence[Record], x: str, y: str, styles: dict[str, Style], *, is_option: bool
+) -> list[Trace]:
+    traces = []
+    for label, curve in grouped(panel, lambda record: _label(record, x, y)).items():
+        points = [point for record in curve for point in _points(record, x, y)]
+        # Against a measured column, points stay in order of SNR.
+        if is_option or x in _ANTENNAS:
+            points.sort(key=lambda point: point[0])
+        level = estimate(curve[0], y) if is_option and not is_number(curve[0].row.get(x)) else None
+        if points or level:
+            traces.append(Trace(label, styles[label], tuple(points), level))
+    return traces
 
 
 def _is_tracked(record: Record, x: str, y: str) -> bool:
@@ -176,6 +183,6 @@ def _key_to(chart: Chart) -> list[str]:
         "Bars: 95% intervals.": has_intervals,
         "No interval is known for this figure.": estimates and not has_intervals and chart.y not in RATES,
         "Arrows: no errors; the interval's upper end.": any(found.is_bound for found in estimates),
-        "Level lines: detectors without this option.": any(trace.level for trace in chart.traces),
+        "Level lines: detectors that do not set this option.": any(trace.level for trace in chart.traces),
     }
     return [remark for remark, applies in remarks.items() if applies]

@@ -32,9 +32,13 @@ def standard_charts(records: Sequence[Record]) -> dict[str, Chart]:
         if y in columns and len(charts) < MAX_CHARTS:
             is_main = x == main and y in RATES
             chart = chart_of(records, x, y, MAX_PANELS if is_main else _PANELS_OF_LESSER_CHARTS)
-            if chart.traces or (x, y) == (main, "ber"):
+            if (x, y) == (main, "ber") or (chart.traces if x == main else _has_a_curve(chart)):
                 charts[y if x == main else _file_name(f"{y}-vs-{x}")] = chart
     return charts
+
+
+def _has_a_curve(chart: Chart) -> bool:
+    return any(len(trace.points) > 1 for trace in chart.traces)
 
 
 def chosen_chart(

@@ -4,6 +4,7 @@ import math
 import unicodedata
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeGuard, TypeVar
 
 from detectors.errors import InputError
@@ -18,7 +19,7 @@ Item = TypeVar("Item")
 _UNPRINTABLE = ("Cc", "Cs", "Cn", "Zl", "Zp")
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Record:
     """One curve at one point."""
 
@@ -29,7 +30,7 @@ class Record:
     entry: StoredEntry
     by_shots: list[Row]
 
-    @property
+    @cached_property
     def label(self) -> str:
         return self.in_run(self.row["detector"])
 
@@ -44,11 +45,11 @@ class Record:
     def antennas(self) -> str:
         return f"{self.row['tx']} tx × {self.row['rx']} rx"
 
-    @property
+    @cached_property
     def modulation(self) -> str:
         return str(self.row["modulation"]).upper().replace("QAM", "-QAM")
 
-    @property
+    @cached_property
     def options(self) -> dict[str, str]:
         """The names of the detector's options, by the columns that hold them."""
         names = self.entry.description["options"]

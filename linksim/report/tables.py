@@ -14,7 +14,7 @@ MAX_ROWS = 2000
 _MAX_TARGETS = 6
 _MAX_STATS = 20
 _NOTHING = "–"
-# Steps towards other figures. They are in results.csv.
+# Steps towards other figures, or what a warning tells. They are in results.csv.
 _WORKING_STATS = (
     "mean_square_cost",
     "log_p_ml",
@@ -23,6 +23,7 @@ _WORKING_STATS = (
     "ml_cost_ratio",
     "cost_gap",
     "shot_variance",
+    "ml_budget_exhausted",
 )
 _ENDINGS = {
     "frame_errors": "enough errors",

@@ -113,14 +113,15 @@ def test_a_coded_link_gets_its_own_rates(simulate):
 
 
 def test_a_big_sweep_is_bounded_keeps_ml_and_says_so(simulate):
-    results = simulate(
-        {"type": "random", "shots": "1:40"},
-        "sphere",
-        link={"tx": "1:14"},
-        sweep={"snr_db": [0, 5]},
-        stop={"max_frames": 2},
+    small = simulate(
+        {"type": "random", "shots": "1:40"}, "sphere", sweep={"snr_db": [0, 5]}, stop={"max_frames": 2}
     )
-    charts = standard_charts(records_of([results]))
+    entries = [
+        dataclasses.replace(entry, description=entry.description | {"tx": size, "rx": size})
+        for size in range(1, 15)
+        for entry in small.stored.entries
+    ]
+    charts = standard_charts(records_of([Results(dataclasses.replace(small.stored, entries=entries), None)]))
     chart = charts["ber"]
     assert len(charts) <= MAX_CHARTS
     assert (len(chart.panels), len(chart.legend)) == (MAX_PANELS, MAX_CURVES)
@@ -158,6 +159,13 @@ def test_runs_are_told_apart(study, tmp_path):
     assert len(styles) == 10
     assert styles["run 1: mmse"].colour == styles["run 2: mmse"].colour
     assert styles["run 1: mmse"].dashes != styles["run 2: mmse"].dashes
+
+
+def test_unlike_links_of_two_runs_are_not_taken_for_a_sweep(simulate):
+    runs = [simulate("zf"), simulate("zf", link={"tx": 2, "modulation": "qpsk"})]
+    charts = standard_charts(records_of(runs))
+    assert list(charts) == ["ber", "fer"]
+    assert [panel.title for panel in charts["ber"].panels] == ["4 tx × 4 rx, BPSK", "2 tx × 2 rx, QPSK"]
 
 
 def test_conditions_keep_detectors_that_lack_the_option(study):

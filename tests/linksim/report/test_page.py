@@ -92,6 +92,16 @@ def test_labels_stay_text(oddly_labelled, odd_labels):
     assert all(label in page.text for label in odd_labels)
 
 
+def test_a_heading_from_a_plug_in_stays_text(simulate):
+    stored = simulate("zf").stored
+    entry = dataclasses.replace(
+        stored.entries[0], description=stored.entries[0].description | {"facts": {"<i>a_b": "<i>"}}
+    )
+    page = Page(page_of([Results(dataclasses.replace(stored, entries=[entry]), None)]))
+    assert "<i>a_b" in page.text
+    assert "i" not in {tag for tag, _ in page.tags}
+
+
 def test_counts_tell_a_rate_from_a_bound_and_from_no_result(simulate, not_run):
     results = not_run(simulate("sphere", sweep={"snr_db": [0, 60, 70]}), lambda about: about["snr_db"] == 70)
     noisy, clean, waiting = only_group(count_tables(records_of([results])))
