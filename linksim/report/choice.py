@@ -24,6 +24,8 @@ def standard_charts(records: Sequence[Record]) -> dict[str, Chart]:
     pairs += [(x, y) for x in others for y in ("ber", "coded_ber")]
     if any(record.by_shots for record in records):
         pairs.append(("shots", "ber"))
+    if "noise_scale" in (main, *others):
+        pairs.append(("noise_scale", "relative_cost_error"))
     pairs += [(x, y) for x in (main, *others) for y in figures]
 
     columns = columns_of(records)

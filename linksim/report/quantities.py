@@ -35,6 +35,7 @@ _NAMES = {
     "p_ml_geometric": "P(shot is ML), geometric mean",
     "mean_cost": "Mean cost ⟨C⟩",
     "best_cost": "Cost of the decision",
+    "relative_cost_error": "Relative cost error",
     "seconds_per_frame": "Core-seconds for each frame",
 }
 

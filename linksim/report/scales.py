@@ -14,6 +14,8 @@ _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _STEPS = [1, 2, 5, 10]
 _MAX_DECADE_TICKS = 9
 _LONGEST_TICK = 7
+# The margins of a wider logarithmic axis could overflow.
+_WIDEST_RATIO = 1e100
 _INCHES_PER_CHARACTER = 0.085
 # An upper bound's arrow needs this share of the axis below it.
 _ARROW_ROOM = 0.1
@@ -44,7 +46,7 @@ def _is_geometric(values: Sequence[float]) -> bool:
     if values[0] < 0 or len(positive) < 2:
         return False
     spread, middle = positive[-1] / positive[0], positive[(len(positive) - 1) // 2]
-    return spread >= 16 and middle <= 0.3 * positive[-1]
+    return 16 <= spread <= _WIDEST_RATIO and middle <= 0.3 * positive[-1]
 
 
 def _set_log_x(axes: Axes, values: Sequence[float], margin: float, inches: float) -> None:
@@ -79,7 +81,7 @@ def _is_log_y(chart: Chart) -> bool:
     values = [found.value for trace in chart.traces for found in trace.estimates]
     if not values or min(values) <= 0:
         return False
-    return chart.y.startswith(("p_ml", "seconds")) or max(values) > 100 * min(values)
+    return chart.y.startswith(("p_ml", "seconds")) or 100 < max(values) / min(values) <= _WIDEST_RATIO
 
 
 def set_y_scale(axes: Axes, chart: Chart) -> None:

@@ -87,6 +87,21 @@ def test_the_legend_is_inside_the_figure_and_covers_nothing(simulate, label, tx)
     assert not any(box.overlaps(part.get_tightbbox()) for part in (*figure.axes, *figure.texts))
 
 
+@pytest.mark.parametrize(
+    ("xs", "values", "y"),
+    [
+        ([0, 1e-300, 1], [0, 0, 0], "r"),
+        ([1, 10**12], [1e-300, 1e300], "nodes"),
+        ([1, 2], [2.3e-308, 1], "p_ml_geometric"),
+    ],
+)
+def test_extreme_figures_stay_on_the_axes(xs, values, y):
+    figure = figure_of(line_chart(xs, values, y=y))
+    figure.draw_without_rendering()
+    low, high = figure.axes[0].get_ylim()
+    assert -np.inf < low < min(values) <= max(values) < high < np.inf
+
+
 def test_labels_stay_text(oddly_labelled, odd_labels):
     _, svg, _ = render(main_chart(oddly_labelled), ["png", "svg", "pdf"])
     texts = texts_in(svg)
