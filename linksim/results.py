@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -16,6 +17,7 @@ Row = dict[str, Any]
 
 # Fewer wrong frames than this leave a BER uncertain by a factor of about two.
 _FEW_ERRORS = 10
+_NAMED_CURVES = 8
 _PLACE = ("detector", "type", "channel", "modulation", "tx", "rx", "snr_db")
 # Each tally's columns: trials, errors and rate.
 _COLUMNS = {
@@ -67,16 +69,17 @@ class Results:
     @cached_property
     def warnings(self) -> list[str]:
         """Reasons to distrust some of the numbers."""
-        curves: dict[str, dict[str, int]] = {}
+        affected: dict[str, Counter[str]] = defaultdict(Counter)
         for entry in self.stored.entries:
             for doubt in _doubts(entry):
-                points = curves.setdefault(doubt, {})
-                points[entry.description["detector"]] = points.get(entry.description["detector"], 0) + 1
-        return [
-            f"{doubt}: "
-            + ", ".join(f"{label} ({count} point{'s' * (count > 1)})" for label, count in points.items())
-            for doubt, points in curves.items()
-        ]
+                affected[doubt][entry.description["detector"]] += 1
+        return [f"{doubt}: {_listed(points)}" for doubt, points in affected.items()]
+
+
+def _listed(points: Counter[str]) -> str:
+    named = [f"{label} ({count} point{'s' * (count > 1)})" for label, count in points.items()]
+    rest = f", and {len(named) - _NAMED_CURVES} more" if len(named) > _NAMED_CURVES else ""
+    return ", ".join(named[:_NAMED_CURVES]) + rest
 
 
 def load_results(directory: str | os.PathLike[str]) -> Results:

@@ -51,6 +51,8 @@ class Curve:
 
 
 def _setting(key: str, value: Any) -> str:
+    if isinstance(value, Mapping) and value:
+        return " ".join(_setting(*item) for item in value.items())
     if isinstance(value, bool):
         return f"{key}={str(value).lower()}"
     return f"{key}={value:.10g}" if isinstance(value, float) else f"{key}={value}"
