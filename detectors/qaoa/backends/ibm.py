@@ -107,7 +107,11 @@ class IBMBackend(Backend):
     def workload(self, shape: CircuitShape) -> Workload:
         frames = JOBS_IN_FLIGHT * self._frames_per_job(shape)
         memory = frames * shape.shots * (shape.qubits + 64 * word_count(shape.qubits))
-        return Workload(shape.shots * 3e-4, memory, batch_frames=frames, remote=True)
+        seconds = shape.shots * 3e-4
+        if is_fake(self._device):
+            n = min(shape.qubits, 64)
+            seconds = 0.01 + min(shape.shots, 2.0**n) * 5 * shape.depth * n**2 * (3e-6 + 2e-9 * 2.0**n)
+        return Workload(seconds, memory, batch_frames=frames, remote=True)
 
     def describe(self, shape: CircuitShape, circuits: int) -> dict[str, str | int | float]:
         jobs = math.ceil(circuits / self._frames_per_job(shape))

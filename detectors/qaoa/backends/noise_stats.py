@@ -31,12 +31,12 @@ def mitigated_mean_cost(problems: IsingBatch, strings: WordArray, readout: RealA
 def noise_stats(circuits: Circuits, strings: WordArray, readout: RealArray | None) -> dict[str, Array]:
     """The stats of noisy samples. With `readout`, the mean cost is mitigated."""
     problems = circuits.problems
-    if readout is None:
-        mean = sample_costs(problems, strings).mean(axis=1)
-    else:
-        mean = mitigated_mean_cost(problems, strings, readout)
+    costs = sample_costs(problems, strings)
+    mean = costs.mean(axis=1) if readout is None else mitigated_mean_cost(problems, strings, readout)
+    # The second moment moves with a mitigated mean, so that the two still give the measured variance.
+    moments = {"mean_cost": mean, "mean_square_cost": costs.var(axis=1) + mean**2}
     if problems.spins > MAX_REFERENCE_QUBITS:
-        return {"mean_cost": mean}
+        return moments
     every = np.arange(1 << problems.spins, dtype=np.uint64)[None, :, None]
     ground = np.array([sample_costs(problems[f : f + 1], every).min() for f in range(len(problems))])
     noiseless = NativeBackend().run(circuits, 1, np.zeros(len(circuits), np.uint64)).stats["mean_cost"]
@@ -44,7 +44,7 @@ def noise_stats(circuits: Circuits, strings: WordArray, readout: RealArray | Non
     # a mitigated mean can fall below the optimum, and folding it back would bias the average.
     size = np.where(ground < 0, -ground, np.inf)
     return {
-        "mean_cost": mean,
+        **moments,
         "relative_cost_error": (mean - ground) / size,
         "noiseless_relative_cost_error": (noiseless - ground) / size,
     }

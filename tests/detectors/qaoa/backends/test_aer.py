@@ -110,6 +110,16 @@ def test_mitigation_undoes_uneven_readout_errors_exactly(asymmetric, by_matrices
     assert after_readout(probabilities, readout) @ each == pytest.approx(probabilities @ costs)
 
 
+def test_mitigation_changes_neither_the_samples_nor_their_variance(asymmetric, run_on, by_matrices):
+    circuits = asymmetric(3, 1)
+    raw, mitigated = (
+        run_on(circuits, 500, backend="aer", readout_error=0.2, readout_mitigation=on) for on in (False, True)
+    )
+    np.testing.assert_array_equal(raw.strings, mitigated.strings)
+    variance = mitigated.stats["mean_square_cost"] - mitigated.stats["mean_cost"] ** 2
+    assert variance[0] == pytest.approx(by_matrices(circuits)[1][raw.strings].var())
+
+
 def test_readout_errors_go_the_way_they_are_named():
     strings = np.array([0b00, 0b11], np.uint64)
     misread(strings, np.array([[1.0, 0.0], [0.0, 1.0]]), np.random.default_rng(0))
