@@ -10,6 +10,7 @@ import resource
 import sys
 from collections.abc import Iterator
 from functools import partial
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -50,10 +51,43 @@ def circuits(spins: int, count: int) -> list[Any]:
     return [detectors.QAOA(depth=DEPTH).circuit(y[k], h[k], noise_var) for k in range(count)]
 
 
-def aer_seconds(spins: int, settings: dict[str, Any]) -> float:
+def with_diagonal_cost(circuit: Any) -> Any:
+    """The circuit with each cost layer multiplied out into ten-qubit diagonals, which no device has."""
+    from qiskit.circuit.library import DiagonalGate
+
+    spins, merged = circuit.num_qubits, circuit.copy_empty_like()
+    groups = [range(first, min(first + 5, spins)) for first in range(0, spins, 5)]
+    spans = [[*low, *high] for low, high in combinations(groups, 2)]
+    phases = [[np.zeros(2 ** len(span)) for span in spans] for _ in range(DEPTH)]
+    mixers: list[list[float]] = [[] for _ in range(spins)]
+    for name, qubits, angles in gates_of(circuit):
+        if name == "rx":
+            mixers[qubits[0]].append(angles[0])
+        elif name in ("rz", "rzz"):
+            index, span = next((k, span) for k, span in enumerate(spans) if set(qubits) <= set(span))
+            strings = np.arange(2 ** len(span))
+            sign = np.prod([1 - 2 * ((strings >> span.index(qubit)) & 1) for qubit in qubits], axis=0)
+            phases[len(mixers[qubits[0]])][index] -= sign * angles[0] / 2
+    merged.h(range(spins))
+    for layer in range(DEPTH):
+        for span, phase in zip(spans, phases[layer], strict=True):
+            merged.append(DiagonalGate(np.exp(1j * phase).tolist()), span)
+        for qubit in range(spins):
+            merged.rx(mixers[qubit][layer], qubit)
+    merged.measure(range(spins), range(spins))
+    return merged
+
+
+def gates_of(circuit: Any) -> list[tuple[str, list[int], list[float]]]:
+    return [
+        (gate.name, [circuit.find_bit(q).index for q in gate.qubits], gate.params) for gate in circuit.data
+    ]
+
+
+def aer_seconds(batch: list[Any], settings: dict[str, Any]) -> float:
     from qiskit_aer import AerSimulator
 
-    batch = circuits(spins, max(1, min(32, 2**19 >> spins)))
+    spins = batch[0].num_qubits
     simulator = AerSimulator(method="statevector", precision="single", max_parallel_experiments=0, **settings)
     taken = seconds(lambda: simulator.run(batch, shots=SHOTS).result(), budget=0.5, warm_up=spins < 20)
     return taken / len(batch)
@@ -67,27 +101,31 @@ def aer_back_end_seconds(spins: int) -> float:
 
 
 def against_peers(sizes: list[int], qsim_python: str) -> Iterator[list[object]]:
-    aer_choices, qsim_choices = AER_SETTINGS, [2, 3, 4, 5]
+    aer_choices, qsim_choices = {"Aer": AER_SETTINGS, "Aer, diagonal gates": AER_SETTINGS}, [2, 3, 4, 5]
     for spins in sizes:
-        ours = native_seconds(spins)
-        yield [spins, "native", "", duration(ours), ""]
-        peers = [(aer_seconds(spins, settings), settings) for settings in aer_choices]
-        aer, settings = min(peers, key=lambda pair: pair[0])
-        fusion = f"fusion {settings.get('fusion_max_qubit', 'off')}"
-        yield [spins, "Aer", fusion, duration(aer), f"{aer / ours:.0f}×"]
+        ours, batch = native_seconds(spins), circuits(spins, max(1, min(16, 2**18 >> spins)))
+        peers = []
+        for name, form in zip(aer_choices, (batch, list(map(with_diagonal_cost, batch))), strict=True):
+            timed = [(aer_seconds(form, settings), settings) for settings in aer_choices[name]]
+            taken, settings = min(timed, key=lambda pair: pair[0])
+            peers.append((name, f"fusion {settings.get('fusion_max_qubit', 'off')}", taken))
+            if spins >= LARGEST_SEARCH:
+                aer_choices[name] = [settings]
         if spins <= LARGEST_SEARCH:
-            whole = aer_back_end_seconds(spins)
-            yield [spins, 'backend = "aer"', "", duration(whole), f"{whole / ours:.0f}×"]
+            peers.append(('backend = "aer"', "whole frames", aer_back_end_seconds(spins)))
         if spins >= LARGEST_SEARCH:
-            (circuit,) = circuits(spins, 1)
-            gates = [
-                (gate.name, [circuit.find_bit(q).index for q in gate.qubits], gate.params)
-                for gate in circuit.data
-            ]
-            task = {"gates": gates, "shots": SHOTS, "threads": machine.cores(), "fusion": qsim_choices}
-            qsim, size = min(ask(qsim_python, "simulator_peer", json.dumps(task)))
-            yield [spins, "qsim", f"fusion {size}", duration(qsim), f"{qsim / ours:.0f}×"]
-            aer_choices, qsim_choices = [settings], [size, size + 1]
+            task = {
+                "gates": gates_of(batch[0]),
+                "shots": SHOTS,
+                "threads": machine.cores(),
+                "fusion": qsim_choices,
+            }
+            taken, size = min(ask(qsim_python, "simulator_peer", json.dumps(task)))
+            peers.append(("qsim", f"fusion {size}", taken))
+            qsim_choices = [size, size + 1]
+        yield [spins, "native", "whole frames", duration(ours), ""]
+        for name, setting, taken in peers:
+            yield [spins, name, setting, duration(taken), f"{taken / ours:.0f}×"]
 
 
 @kernel

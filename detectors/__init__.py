@@ -29,6 +29,7 @@ _HOMES = {
     "QAOA": "qaoa.detector",
     "SionnaDetector": "sionna_bridge.detector",
     "to_sionna": "sionna_bridge.block",
+    "job_journal": "qaoa.backends.journal",
     "detect_stream": "streaming",
     "solve_binary_least_squares": "least_squares",
     "BinarySolution": "least_squares",

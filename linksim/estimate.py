@@ -11,6 +11,7 @@ from linksim.scenario import Scenario
 
 _TRIAL_SECONDS = 0.03
 _LONGEST_TRIAL_SECONDS = 3.0
+_SPENT_AT_EACH_POINT = ("jobs", "executions", "device time (s)")
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,7 +50,8 @@ def estimate(scenario: Scenario, *, timing: bool) -> list[Estimate]:
                     each = count(Chunk(index, middle, 0, trial)).counts.seconds / trial
             frames = curve.stop.max_frames * len(points)
             seconds = min(frames * each, len(points) * (curve.stop.max_seconds or float("inf")))
-            facts = curve.detector.describe(link, frames)
+            facts = curve.detector.describe(link, curve.stop.max_frames)
+            facts |= {name: facts[name] * len(points) for name in _SPENT_AT_EACH_POINT if name in facts}
             estimates.append(
                 Estimate(curve.label_on(link), link, frames, seconds, measured, workload.memory_bytes, facts)
             )

@@ -31,6 +31,7 @@ from detectors.qaoa.backends.native.tables import Tables, make_tables
 from detectors.sampling import Samples
 
 _MAX_QUBITS = 40
+_MAX_BATCHED_SHOTS = 100_000
 
 
 def require_memory(qubits: int, needed: int) -> None:
@@ -56,7 +57,10 @@ class NativeBackend(Backend):
     def workload(self, shape: CircuitShape) -> Workload:
         qubits = min(shape.qubits, _MAX_QUBITS)
         seconds = 1e-5 + 1.5e-9 * 2**qubits * (shape.depth + 1) + 5e-10 * shape.shots * qubits
-        return Workload(seconds, state_bytes(qubits) + 32 * shape.shots)
+        # Fresh memory for a large state costs as much as a layer, so several frames share it.
+        shares = seconds > 0.04 and shape.shots <= _MAX_BATCHED_SHOTS
+        batch = max(1, min(16, round(2 / seconds))) if shares else None
+        return Workload(seconds, state_bytes(qubits) + 32 * shape.shots, batch)
 
     def describe(self, shape: CircuitShape, circuits: int) -> dict[str, str | int | float]:
         return {"two-qubit gates": shape.depth * shape.qubits * (shape.qubits - 1) // 2}
