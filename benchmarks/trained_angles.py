@@ -99,19 +99,19 @@ def main() -> None:
     harness.table(
         "Geometric mean of p_ml at p = 4, on the paper's link at SNR 15",
         ["n", "frames", "channel_gain of published", "published", "trained", "ratio"],
-        (row for spins, count in ((20, 400), (25, 100)) for row in against_published(spins, count)),
+        (row for spins, count in ((20, 400), (25, 50)) for row in against_published(spins, count)),
     )
     harness.table(
         "Approximation ratio at n = 25 and SNR 15 (the paper: 0.9364 at p = 14)",
         ["angles", "p", "frames", "r", "geometric mean of p_ml"],
-        approximation_ratios(60),
+        approximation_ratios(40),
     )
     harness.table(
         "Geometric mean of p_ml, trained over sk, between the tables' entries (n = 16, 200 frames)",
         ["m/n", "SNR (dB)", "p = 1", "p = 4", "p = 14"],
         between_entries(200),
     )
-    links = [("16qam", size, 20, count) for size, count in ((2, 400), (3, 400), (4, 400), (5, 100), (6, 30))]
+    links = [("16qam", size, 20, count) for size, count in ((2, 400), (3, 400), (4, 400), (5, 60), (6, 16))]
     harness.table(
         "Geometric mean of p_ml at p = 6, QAM on Rayleigh",
         ["modulation", "link", "SNR (dB)", "frames", "trained-16qam", "trained-cost", "sk", "a guess"],

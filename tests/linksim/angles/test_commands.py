@@ -1,0 +1,176 @@
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+import angle_tables
+import detectors
+from detectors.batch import make_batch
+from detectors.errors import InputError
+from detectors.qaoa.angles import snr_db
+from linksim.angles import training
+from linksim.cli.angles import app
+from linksim.frames import FrameSource
+from linksim.scenario import load_scenario
+
+SCENARIO = """
+[link]
+tx = 3
+modulation = "qpsk"
+[channel]
+model = "rayleigh"
+[sweep]
+snr_db = [5, 15]
+[[detector]]
+type = "qaoa"
+depth = 2
+angles = "mine.json"
+"""
+TRAIN = "train link.toml --out mine.json --depth 2 --frames 100"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("link.toml").write_text(SCENARIO)
+
+
+def run(command):
+    result = CliRunner().invoke(app, shlex.split(command), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.output
+
+
+def log_p_ml(overrides=(), count=2000, **options):
+    scenario = load_scenario("link.toml", overrides)
+    frames = FrameSource(scenario.points[-1], scenario.seed).frames(0, count)
+    detector = detectors.create("qaoa", depth=2, shots=1, **options)
+    return np.log(detector.detect(frames.y, frames.h, frames.noise_var, modulation="qpsk").stats["p_ml"])
+
+
+def test_show_lists_describes_and_prints():
+    assert all(name in run("show") for name in angle_tables.shipped())
+    assert angle_tables.load("sk").digest in run("show sk")
+    assert "0.0678 0.1300 0.1885 0.2198" in run("show published --depth 4")
+    assert "0.1438" in run("show sk --depth 1 --snr-db 12")
+    assert "trained at n = 12" in run("show trained-16qam --depth 1 --spins 24 --ratio 0.5")
+
+
+def test_optimize_then_extrapolate_equals_both_at_once():
+    link = "--snr-db 11.7609 --ratio 1 --depth 6"
+    run(f"optimize --out six.json {link}")
+    run("extrapolate six.json --out eight.json --depth 8")
+    run(f"optimize --out both.json {link} --extrapolate-to 8")
+    both = angle_tables.load("both.json")
+    assert both.digest == angle_tables.load("eight.json").digest
+    assert [entry.method for entry in both.entries] == ["optimised"] * 6 + ["extrapolated"] * 2
+    assert both.entries[0].gamma == pytest.approx([0.1438], abs=1e-4)
+
+
+def test_plot_writes_the_chosen_format():
+    run("plot published --out angles.svg")
+    assert "<svg" in Path("angles.svg").read_text()
+
+
+def test_train_makes_the_table_that_its_scenario_names_and_reports_it_truly():
+    assert "× ±" in run(TRAIN)
+    table = angle_tables.load("mine.json")
+    assert [entry.place for entry in table.entries] == [(6, p, 1, snr) for p in (1, 2) for snr in (5, 15)]
+    assert sorted(path.name for path in Path().iterdir()) == ["link.toml", "mine.json"]
+    measured, reported = log_p_ml(angles="mine.json").mean(), table.entries[-1].details
+    assert reported["test_mean"] == pytest.approx(measured, abs=3 * reported["test_error"])
+    assert measured > log_p_ml(angles="sk").mean()
+
+
+def test_training_testing_and_runs_share_no_frame(monkeypatch):
+    batches = []
+    monkeypatch.setattr(
+        training, "make_batch", lambda *args: batches.append(make_batch(*args)) or batches[-1]
+    )
+    run(f"{TRAIN} --set channel.coherence=50 --set sweep.snr_db=15")
+    scenario = load_scenario("link.toml", ["channel.coherence=50"])
+    in_a_run = FrameSource(scenario.points[-1], scenario.seed).frames(0, 10_000).h[::50]
+    corners = np.concatenate([h[:, 0, 0] for h in (in_a_run, *(batch.h for batch in batches))])
+    assert len(set(corners)) == len(corners) == 400
+
+
+def test_a_users_channel_file_gets_angles_that_beat_the_shipped_ones():
+    rng = np.random.default_rng(0)
+    shared, own = (rng.normal(size=(300, 3, tx, 2)) @ [1, 1j] for tx in (1, 3))
+    np.save("channels.npy", 1e-4 * (shared + 0.2 * own))
+    overrides = ["channel.model=file", "channel.path=channels.npy"]
+    run(TRAIN + "".join(f" --set {override}" for override in overrides))
+    assert log_p_ml(overrides, angles="mine.json").mean() > log_p_ml(overrides, angles="trained").mean()
+
+
+def test_entries_stand_at_the_snr_that_the_detector_will_measure():
+    overrides = ["channel.csi_error_var=0.1", "sweep.snr_db=[30, 40]"]
+    run(TRAIN + "".join(f" --set '{override}'" for override in overrides))
+    scenario = load_scenario("link.toml", overrides)
+    frames = FrameSource(scenario.points[0], scenario.seed).frames(0, 500)
+    seen = np.median(snr_db(make_batch(frames.y, frames.h, frames.noise_var, "qpsk")))
+    assert [entry.snr_db for entry in angle_tables.load("mine.json").entries] == pytest.approx(
+        [seen] * 4, abs=1
+    )
+
+
+def test_an_interrupted_training_resumes_and_ends_as_an_unbroken_one(monkeypatch):
+    run(TRAIN)
+    unbroken = Path("mine.json").read_text()
+    command = angle_tables.load("mine.json").command.removeprefix("linksim angles ")
+    Path("mine.json").unlink()
+    calls, train_deeper = [], training.train_deeper
+
+    def fails_once(*arguments):
+        calls.append(arguments)
+        if len(calls) == 4:
+            raise MemoryError
+        return train_deeper(*arguments)
+
+    monkeypatch.setattr(training, "train_deeper", fails_once)
+    with pytest.raises(MemoryError):
+        run(command)
+    assert not Path("mine.json").exists()
+    run(command)
+    assert len(calls) == 5
+    assert Path("mine.json").read_text() == unbroken
+
+
+def test_links_above_max_spins_take_the_angles_of_the_largest_within_it():
+    run(f"{TRAIN} --set link.tx=[2,3,40] --set sweep.snr_db=10 --max-spins 6 --objective cost")
+    _, middle, large = angle_tables.load("mine.json").at_depth(2)
+    assert (large.spins, large.gamma, large.beta) == (80, middle.gamma, middle.beta)
+    assert large.details == {"objective": "cost", "carried_from_spins": 6}
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("show trianed", 'did you mean "trained"'),
+        ("show published --depth 9", "its depths are 1, 2, 3, 4, 5"),
+        ("show --depth 2", "name the table"),
+        ("show link.toml", "not valid JSON"),
+        ("plot sk --out a.png --ratio 0", "--ratio above 0"),
+        ("optimize --out link.toml", r"\.json"),
+        ("optimize --out a.json --snr-db nan", "--snr-db takes values from"),
+        ("optimize --out a.json --depth 3 --extrapolate-to 9", "at least 6"),
+        ("extrapolate sk --out a.json", "already reaches depth 14"),
+        (f"{TRAIN} --set link.tx=20", "40 spins, more than --max-spins 16"),
+        (f"""{TRAIN} --set 'link.modulation=["bpsk", "qpsk"]'""", "one modulation"),
+    ],
+)
+def test_mistakes_are_explained_and_leave_no_file(command, message):
+    with pytest.raises(InputError, match=message):
+        run(command)
+    assert [path.name for path in Path().iterdir()] == ["link.toml"]
+
+
+def test_a_table_is_not_replaced_unasked():
+    Path("mine.json").write_text("precious")
+    with pytest.raises(InputError, match="--force"):
+        run(TRAIN)
+    assert Path("mine.json").read_text() == "precious"
+    run(f"{TRAIN} --force")
+    assert angle_tables.load("mine.json").depths == (1, 2)
