@@ -45,13 +45,13 @@ class Problem(NamedTuple):
 
 
 class Row(NamedTuple):
-    """Medians over problems, with their median absolute deviations."""
+    """For QAOA, medians over problems with their median absolute deviations."""
 
     method: str
     n: int
     problems: int
     probability: float
-    probability_mad: float
+    probability_mad: float | None = None
     relative_error: float | None = None
     relative_error_mad: float | None = None
 
@@ -86,13 +86,13 @@ def qaoa_row(method: str, problems: list[Problem], **options: Any) -> Row:
 
 
 def annealing_row(problems: list[Problem], runs: int) -> Row:
-    """The share of runs that end in a ground state."""
+    """The mean share of runs that end in a ground state. Its median is 1 at every size."""
     shares = []
     for seed, (a, b, _, least) in enumerate(problems):
         copies = np.tile(b[:, None], runs)
         found = detectors.solve_binary_least_squares(a, copies, "annealing", seed, **PAPER_ANNEALING)
         shares.append(float(np.mean(np.less(found.residual, least + 1e-9))))
-    return Row("annealing", problems[0].a.shape[1], len(problems), *median_and_mad(shares))
+    return Row("annealing", problems[0].a.shape[1], len(problems), round(float(np.mean(shares)), 6))
 
 
 def study(quick: bool) -> Iterator[Row]:
@@ -106,11 +106,11 @@ def study(quick: bool) -> Iterator[Row]:
             yield qaoa_row(f"QAOA p={depth} on shots", problems, **options)
     for n in (3, 4, 5) if quick else (3, 4, 5, 7, 9, 10, 12, 14, 16, 18, 20):
         yield annealing_row(make_problems(n, count), runs)
-        yield Row("random", n, count, 2.0**-n, 0.0)
+        yield Row("random", n, count, 2.0**-n)
 
 
 def fit(rows: list[Row], queries: int, *, fix_a: bool = False) -> tuple[float, float]:
-    """a and b of 1 − (1 − a / 2^(bn))^queries, by least squares on the medians."""
+    """a and b of 1 − (1 − a / 2^(bn))^queries, by least squares."""
 
     def model(n: RealArray, b: float, a: float = 1.0) -> RealArray:
         return 1 - (1 - a / 2 ** (b * n)) ** queries
@@ -131,9 +131,9 @@ def plot(by_method: dict[str, list[Row]], path: Path) -> None:
         for axes, name in ((errors, "relative_error"), (chances, "probability")):
             values, spread = ([getattr(row, key) for row in rows] for key in (name, f"{name}_mad"))
             if None not in values:
-                axes.errorbar(sizes, values, None if on_shots else spread, **style)
+                axes.errorbar(sizes, values, None if on_shots or None in spread else spread, **style)
     errors.set(ylabel="Relative error of the mean energy", ylim=(0, None))
-    chances.set(ylabel="Ground-state probability", yscale="log", ylim=(0.02, 1.2))
+    chances.set(ylabel="Ground-state probability", yscale="log", ylim=(5e-4, 1.3))
     for axes in (errors, chances):
         axes.set_xlabel("Variables, n")
         axes.locator_params("x", integer=True)

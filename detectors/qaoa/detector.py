@@ -41,6 +41,15 @@ def _table_errors_as_input_errors() -> Iterator[None]:
         raise InputError(str(error)) from None
 
 
+def _in_turn(facts: Facts, steps: int) -> Facts:
+    """A back end's facts for several steps. Each waits for the one before, so they cannot share a job."""
+    totals = ("jobs", "executions", "device time (s)")
+    return {
+        name: round(value * steps, 1) if name in totals and not isinstance(value, str) else value
+        for name, value in facts.items()
+    }
+
+
 class QAOA(QAOAOptions, SamplingDetector):
     """The lowest-cost of `shots` measurements of a QAOA circuit. With `max_qubits`, on links of any size."""
 
@@ -141,14 +150,15 @@ class QAOA(QAOAOptions, SamplingDetector):
         if solver := self._solver(link):
             if not self._splits(link):
                 return {"solver": self.inner}
-            facts = solver.describe(self._solved_link(link), frames * self.rounds)
-            return {"split": f"{self.rounds} rounds of {self._qubits(link)} spins by {self.inner}", **facts}
+            facts = _in_turn(solver.describe(self._solved_link(link), frames), self.rounds)
+            return {"split": f"{self.rounds} × {self._qubits(link)} spins by {self.inner}", **facts}
         facts = {"angle table": self.table(link).name} if self._uses_table else {}
-        facts["qubits"], circuits = link.spins, 1
+        facts["qubits"], steps = link.spins, 1
         if self.angles == "variational":
-            facts["circuits for each problem, at most"] = 1 + self.starts * self.evaluations
-            circuits += self.starts * self.evaluations * self._estimates_from_shots
-        return {**facts, **self.make_backend().describe(self._shape(link), frames * circuits)}
+            facts["most circuits for a problem"] = 1 + self.starts * self.evaluations
+            if self._estimates_from_shots:
+                frames, steps = frames * self.starts, self.evaluations + 1
+        return {**facts, **_in_turn(self.make_backend().describe(self._shape(link), frames), steps)}
 
     def samples_per_frame(self) -> int:
         return self.shots

@@ -5,13 +5,14 @@ neighbouring level. With all others held, "stay or move" is a small real BPSK li
 modulation. Any detector can solve it. Its answer is taken if it lowers ‖y − Hx‖².
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from detectors.arrays import Array, BitArray, RealArray
 from detectors.batch import Batch, LinkShape
 from detectors.classical.ep import ExpectationPropagation
+from detectors.classical.lanes import LANES
 from detectors.constellations import constellation
 from detectors.contract import Detection, Detector, Workload
 from detectors.ising import spin_channel
@@ -37,8 +38,12 @@ def workload(link: LinkShape, inner: Workload, rounds: int) -> Workload:
     """What a split frame costs, given what one sub-problem does."""
     start, entries = _START.workload(link), link.dimensions * (link.rows + link.dimensions)
     seconds = start.seconds_per_frame + rounds * (inner.seconds_per_frame + 1e-5 + 2e-9 * entries)
-    memory = start.memory_bytes + inner.memory_bytes + 32 * entries
-    return replace(inner, seconds_per_frame=seconds, memory_bytes=memory)
+    frames = inner.batch_frames
+    if frames is None and link.spins > 64:
+        # Few such frames fit in cache, but EP takes as long for one as for a whole vector of them.
+        frames = LANES * min(4, 1 + (1 << 18) // entries)
+    memory = start.memory_bytes + inner.memory_bytes + 32 * entries * (frames or 1)
+    return Workload(seconds, memory, frames, inner.remote)
 
 
 @dataclass(frozen=True, slots=True)

@@ -78,6 +78,15 @@ def test_aer_samples_the_same_sub_problems(make_link):
     assert (np.abs(native.stats["mean_cost"] - aer.stats["mean_cost"]) < 4 * np.sqrt(variance / 4096)).all()
 
 
+def test_each_round_takes_its_own_jobs_on_a_device(make_link):
+    pytest.importorskip("qiskit_ibm_runtime")
+    link = make_link(3, 8, snr_db=5)
+    detector = QAOA(max_qubits=3, rounds=2, depth=1, shots=32, backend="ibm", device="fake_manila")
+    facts = detector.describe(link.batch.link, 3)
+    assert (facts["jobs"], facts["executions"]) == (2, 3 * 2 * 32)
+    assert (link.cost(link.detect(detector).bits) <= link.cost(link.detect(create("ep")).bits)).all()
+
+
 def test_a_stated_gain_scales_sub_problems_as_the_measured_one_does():
     phases = np.random.default_rng(0).integers(0, 4, (3, 6, 6))
     h = 3 * 1j**phases
