@@ -9,11 +9,16 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import psutil
 
 _thread_limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
 _CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
+
+# glibc hands freed memory back to the system, and faults it in again for the next batch, unless it has
+# seen a larger block freed.
+np.empty(24 << 20, np.uint8)
 
 
 @cache

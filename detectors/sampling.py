@@ -17,8 +17,8 @@ from detectors.samples import lowest_cost_by_level, sample_costs, unpack, word_c
 from detectors.soft import list_llr
 
 MAX_SHOTS = 10_000_000
-# Samples are made and scored in parts of about this size, which stay in cache.
-_PART_BYTES = 4 << 20
+# Samples are made and scored in parts of about this size, which stay in the last cache level.
+_PART_BYTES = 8 << 20
 
 
 @dataclass(frozen=True, slots=True)

@@ -18,12 +18,13 @@ from linksim.cli.listing import list_
 from linksim.cli.plot import plot
 from linksim.cli.report import report
 from linksim.cli.run import run
+from linksim.cli.solve import solve
 from linksim.errors import OutputError
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (run, check, list_, init, plot, report, detect, generate):
+for command in (run, check, list_, init, plot, report, detect, generate, solve):
     app.command(command.__name__.rstrip("_"))(command)
 app.add_typer(angles.app, name="angles")
 
