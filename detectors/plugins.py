@@ -41,7 +41,7 @@ class PlugIn(Detector):
             self.inner = factory(**self.options)
         if not callable(getattr(self.inner, "detect", None)):
             raise InputError(f'"{name}" has no detect method; subclass detectors.Detector and write decide')
-        modules = [*self._local_modules] or [inspect.getmodule(factory)]
+        modules: list[Any] = self._local_modules or [inspect.getmodule(factory)]
         files = sorted(Path(file) for module in modules if (file := getattr(module, "__file__", None)))
         source = b"".join(file.read_bytes() for file in files if file.is_file())
         self._source_digest = hashlib.sha256(source).hexdigest()

@@ -17,6 +17,7 @@ from linksim.channels.contract import gaussian_array
 from linksim.scenario.points import Point, digest_of
 
 _BITS, _CHANNEL, _ESTIMATE, _NOISE, _DETECTOR = range(5)
+_SMALL_BLOCK = 1 << 18
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,7 +61,8 @@ class FrameSource:
         bits = _stretch(lambda block: _payload(self, block)[0], self.block_frames, start, stop)
         size = self._draws_per_block * point.channel.matrices_per_draw
         first, last = start // coherence, (stop - 1) // coherence + 1
-        h = known = _stretch(lambda block: _matrices(self, block), size, first, last)
+        matrices = _recent_matrices if size * link.rx * link.tx <= _SMALL_BLOCK else _last_matrices
+        h = known = _stretch(lambda block: matrices(self, block), size, first, last)
         if self._error_var:
             errors = _stretch(
                 lambda block: self._gaussian(_ESTIMATE, block, size, link.rx, link.tx), size, first, last
@@ -105,14 +107,16 @@ def _stretch(block_at: Callable[[int], Array], size: int, start: int, stop: int)
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
-# The curves of a point take turns on the same blocks, and Sionna's channels and codewords are slow to make.
-@lru_cache(maxsize=16)
 def _matrices(source: FrameSource, block: int) -> Array:
     link, draws = source.point.link, source._draws_per_block
     drawn = source.point.channel.draw(
         source._generator(_CHANNEL, block), block * draws, draws, link.tx, link.rx
     )
     return np.require(drawn, np.float64 if link.is_real else np.complex128, ["C", "W"])
+
+
+# The curves of a point take turns on the same blocks, and Sionna's channels and codewords are slow to make.
+_recent_matrices, _last_matrices = lru_cache(maxsize=16)(_matrices), lru_cache(maxsize=1)(_matrices)
 
 
 @lru_cache(maxsize=16)

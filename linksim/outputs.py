@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import itertools
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -51,7 +52,9 @@ def _frame_rows(results: Results, store: Store, place: list[str]) -> Iterator[Ro
 def keep_earlier(store: Store, directory: Path, series: set[int]) -> list[str]:
     """Before a run that leaves out some of the last one's results, set those aside. Returns notes."""
     latest = store.latest_run()
-    if latest is None or all(entry.series in series or not entry.counts.frames for entry in latest.entries):
+    if latest is None:
+        return _keep_foreign(directory / "results.csv")
+    if all(entry.series in series or not entry.counts.frames for entry in latest.entries):
         return []
     folder = directory / "earlier" / f"run-{latest.id}"
     folder.mkdir(parents=True, exist_ok=True)
@@ -65,6 +68,17 @@ def keep_earlier(store: Store, directory: Path, series: set[int]) -> list[str]:
         f"This scenario differs from the last one in this folder. Results that it does not share are in "
         f"earlier/{folder.name}, and stay in the store."
     ]
+
+
+def _keep_foreign(path: Path) -> list[str]:
+    """A results.csv without its store may be the only copy."""
+    if not path.is_file():
+        return []
+    names = (Path("earlier") / f"results-{number}.csv" for number in itertools.count(1))
+    kept = next(name for name in names if not (path.parent / name).exists())
+    (path.parent / "earlier").mkdir(exist_ok=True)
+    path.rename(path.parent / kept)
+    return [f"The results.csv that was in this folder is now {kept.as_posix()}."]
 
 
 def _cell(value: Any) -> Any:

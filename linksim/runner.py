@@ -68,7 +68,7 @@ def execute(
             scheduler.notes += outputs.keep_earlier(opened, out, {one.id for one in series})
         opened.begin_run(scenario.resolved, _versions(), [(one.id, _description(one)) for one in series])
         try:
-            due = scheduler.due()
+            due = scheduler.due(len(series))
             scheduler.save()
             if due:
                 with _pool(scenario, series, workers or machine.cores(), cluster) as pool:
@@ -116,7 +116,7 @@ def _pool(
     is_small = sum(one.seconds_left() for one in local) < _SMALL_RUN_SECONDS and all(
         one.curve.is_built_in for one in local
     )
-    return local_pool(scenario, workers, in_process=workers == 1 or is_small)
+    return local_pool(scenario, 1 if is_small else workers)
 
 
 def channel_notes(scenario: Scenario) -> list[str]:

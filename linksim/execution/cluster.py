@@ -6,7 +6,7 @@ import time
 import uuid
 from collections.abc import Iterator
 from concurrent.futures import Future
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
@@ -95,12 +95,18 @@ def cluster_pool(scenario: Scenario, cluster: Any, workers: int, memory_bytes: i
             cluster if isinstance(cluster, distributed.Client) else stack.enter_context(_connect(cluster))
         )
         delivery = _Delivery(scenario)
-        client.register_plugin(delivery)
         pool = Cluster(client, delivery.name)
         try:
+            client.register_plugin(delivery)
             yield pool
+        except (distributed.KilledWorker, OSError, ImportError) as error:
+            raise DetectorError(
+                f"the cluster failed: {error}. Finished work is kept: check that its workers have this "
+                "package and enough memory, then run the same command again"
+            ) from error
         finally:
-            if client.status == "running":
+            # A scheduler that has gone needs no tidying, and must not hide the first error.
+            with suppress(Exception):
                 pool.executor.shutdown(wait=False)
                 client.unregister_worker_plugin(delivery.name)
 

@@ -63,16 +63,16 @@ def hide_table_warnings() -> None:
 
 
 class InProcess(Pool):
-    """One chunk at a time, here. Small runs end before a worker process would have started."""
+    """One chunk at a time, here."""
 
-    def __init__(self, scenario: Scenario, threads: int) -> None:
-        self._count, self._threads = ChunkCounter(scenario), threads
+    def __init__(self, scenario: Scenario) -> None:
+        self._count = ChunkCounter(scenario)
 
     def cores(self) -> int:
-        return self._threads
+        return 1
 
     def threads_for(self, memory_bytes: int) -> int:
-        return self._threads
+        return 1
 
     def submit(self, chunk: Chunk) -> Future[Outcome]:
         future: Future[Outcome] = Future()
@@ -104,10 +104,10 @@ class Processes(Pool):
 
 
 @contextmanager
-def local_pool(scenario: Scenario, workers: int, *, in_process: bool) -> Iterator[Pool]:
-    if in_process:
-        with threadpool_limits(workers):
-            yield InProcess(scenario, workers)
+def local_pool(scenario: Scenario, workers: int) -> Iterator[Pool]:
+    if workers == 1:
+        with threadpool_limits(1):
+            yield InProcess(scenario)
         return
     pool = Processes(scenario, workers)
     try:

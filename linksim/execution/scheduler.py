@@ -17,6 +17,8 @@ from linksim.scenario import Scenario
 from linksim.store import Store
 
 _SAVE_SECONDS = 0.5
+# Choosing among all the series of a large sweep would take longer than their chunks.
+_SERIES_IN_TURN = 100
 
 Watcher = Callable[[Sequence[Series], int], None]
 """Called now and then with all series and the number of cores at work."""
@@ -31,10 +33,15 @@ class Scheduler:
         self._saved: dict[int, tuple[int, str]] = {}
         self.notes: list[str] = []
 
-    def due(self) -> list[Series]:
-        """The series that want a chunk now. They are in order of SNR, so a skip passes up a curve at once."""
-        due = [series for series in self._open if series.wants_work()]
-        self._open = [series for series in self._open if not series.finished]
+    def due(self, most: int) -> list[Series]:
+        """The first series that want a chunk. They go by rising SNR, so a skip passes up a curve at once."""
+        due: list[Series] = []
+        seen = 0
+        while seen < len(self._open) and len(due) < most:
+            if self._open[seen].wants_work():
+                due.append(self._open[seen])
+            seen += 1
+        self._open[:seen] = [series for series in self._open[:seen] if not series.finished]
         return due
 
     def run(self, pool: Pool, watch: Watcher | None) -> None:
@@ -58,7 +65,7 @@ class Scheduler:
 
     def _submit(self, pool: Pool) -> bool:
         """Hand out chunks while cores are free. False once all series have ended."""
-        while due := self.due():
+        while due := self.due(_SERIES_IN_TURN + pool.cores()):
             remote = [series.workload.remote for series, _ in self._running.values()]
             busy = sum(
                 chunk.threads for series, chunk in self._running.values() if not series.workload.remote

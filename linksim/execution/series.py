@@ -45,7 +45,7 @@ class Series:
         groups = max(1, int(cell) // self._group)
         # A store keeps the size it began with, so that a release with better estimates finds the same cells.
         self.id, self._cell_groups = store.series(self._identity(scenario), groups)
-        self._requested = 0
+        self._requested, self._missing = 0, -1
         self._ahead: dict[int, Counts] = {}
 
     def _identity(self, scenario: Scenario) -> dict[str, Any]:
@@ -77,8 +77,10 @@ class Series:
         if self.finished or not self._is_released():
             return False
         while not self.finished and self._requested < self.max_frames:
-            stored = self._store.longest_chunk(self.id, self._requested, self._next_stop())
+            asked = self._missing == self._requested
+            stored = None if asked else self._store.longest_chunk(self.id, self._requested, self._next_stop())
             if stored is None:
+                self._missing = self._requested
                 return not (self.workload.remote and self.running)
             start, self._requested = self._requested, self._requested + stored.frames
             self._take(start, stored)

@@ -84,8 +84,8 @@ def curves_of(table: Any, number: int, stop: Stop, *, coded: bool) -> list[Curve
         )
     kind = canonical_name(own["type"])
     family = plain_text(own.get("label", kind), "label")
-    limits = {key: own[key] for key in ("max_frames", "frame_errors") if key in own}
-    own_stop = Stop(**{**stop.model_dump(), **limits})
+    limits: dict[str, Any] = {key: own[key] for key in ("max_frames", "frame_errors") if key in own}
+    own_stop = Stop(**(stop.model_dump() | limits))
     if kind in BUILT_IN:
         fields = built_in_class(kind).model_fields
         given = {find_name(key, fields) or key: value for key, value in given.items()}

@@ -1,6 +1,7 @@
 """The tables of a scenario that are not a channel, a code or a detector."""
 
 import re
+from collections import Counter
 from decimal import Decimal
 from typing import Annotated, Any
 
@@ -54,7 +55,7 @@ def _numbers(value: Any) -> list[Any]:
 
 def _distinct(values: list[Any] | None) -> list[Any] | None:
     if values and len(set(values)) < len(values):
-        repeated = next(value for value in values if values.count(value) > 1)
+        repeated = Counter(values).most_common(1)[0][0]
         raise InputError(f"{shown(repeated)} is listed twice; keep one")
     return values
 

@@ -159,6 +159,17 @@ def test_a_label_stays_text_in_a_spreadsheet(scenario, tmp_path):
     assert (row["detector"], row["snr_db"]) == ('\'=1+1,"x"', "-3.0")
 
 
+def test_results_without_a_store_are_set_aside(scenario, tmp_path):
+    (tmp_path / "results.csv").write_text("mine")
+    assert "earlier/results-1.csv" in run(scenario(), tmp_path).notes[0]
+    assert (tmp_path / "earlier/results-1.csv").read_text() == "mine"
+
+
+def test_a_sweep_of_many_points_ends(scenario):
+    rows = run(scenario(sweep={"snr_db": "0:0.1:40"}, stop={"max_frames": 20})).rows
+    assert [row["frames"] for row in rows] == [20] * 401
+
+
 def test_a_second_run_on_a_directory_is_refused(scenario, tmp_path):
     with store.writing(tmp_path), pytest.raises(linksim.InputError, match="another run"):
         run(scenario(), tmp_path)
@@ -199,5 +210,5 @@ def test_a_newer_or_damaged_store_is_refused_and_left_alone(scenario, tmp_path):
 @pytest.mark.parametrize(("state", "threads"), [(1, 1), (100, 1), (300, 4), (700, 8), (5000, 8)])
 def test_large_states_get_threads_instead_of_company(scenario, monkeypatch, state, threads):
     monkeypatch.setattr("detectors.machine.available_memory", lambda: 1000)
-    with pools.local_pool(linksim.load_scenario(scenario()), 8, in_process=False) as pool:
+    with pools.local_pool(linksim.load_scenario(scenario()), 8) as pool:
         assert pool.threads_for(state) == threads

@@ -1,0 +1,272 @@
+"""The fits and tables of docs/paper.md, from the result files in docs/results.
+
+    python examples/paper_study.py [--frames N] [--plot FILE]
+
+Intervals are 95%. Those of fits are propagated from the standard errors of the points.
+"""
+
+import argparse
+import csv
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import angle_tables
+
+RESULTS = Path(__file__).parent.parent / "docs/results"
+SNR, SHOTS, DEPTHS = 15, 4096, (1, 2, 3, 4)
+PAPER_LARGEST = {0.9995: ("16", "18", "23", "28"), 0.9967: ("18", "22", "28", "–")}
+Row = dict[str, Any]
+
+
+def read(pattern: str) -> list[Row]:
+    def parse(cell: str) -> Any:
+        try:
+            return float(cell)
+        except ValueError:
+            return cell
+
+    rows = []
+    for path in sorted(RESULTS.glob(pattern)):
+        with path.open(encoding="utf-8") as file:
+            rows += [{key: parse(cell) for key, cell in row.items()} for row in csv.DictReader(file)]
+    return rows
+
+
+def curve(rows: list[Row], angles: str, depth: int) -> list[Row]:
+    """One row for each n at SNR 15: the one with the most frames."""
+    chosen = [
+        row
+        for row in rows
+        if (row.get("angles"), row.get("depth"), row["snr_linear"]) == (angles, depth, SNR)
+    ]
+    by_size = {row["tx"]: row for row in sorted(chosen, key=lambda row: row["frames"])}
+    return [by_size[size] for size in sorted(by_size)]
+
+
+def column(rows: list[Row], name: str) -> Any:
+    return np.array([row[name] for row in rows])
+
+
+def error(rows: list[Row], name: str) -> Any:
+    if name.endswith("_var"):
+        return column(rows, name) * np.sqrt(2 / column(rows, "frames"))
+    return np.sqrt(column(rows, f"{name}_var") / column(rows, "frames"))
+
+
+def line(x: Any, y: Any, errors: Any) -> tuple[Any, Any]:
+    """Slope and intercept with their covariance, widened where the points scatter more than their errors."""
+    fit, covariance = np.polyfit(x, y, 1, w=1 / errors, cov="unscaled")
+    misfit = np.sum(((np.polyval(fit, x) - y) / errors) ** 2) / (len(x) - 2)
+    return fit, covariance * max(1.0, misfit)
+
+
+def table(title: str, header: Sequence[object], rows: Iterable[Sequence[object]]) -> None:
+    print(f"\n{title}\n\n| {' | '.join(map(str, header))} |\n|{'---|' * len(header)}")
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |")
+
+
+def error_rates() -> None:
+    def cell(row: Row) -> str:
+        return f"{1e3 * row['ber']:.3g} ({1e3 * row['ber_low']:.3g}–{1e3 * row['ber_high']:.3g})"
+
+    rows = read("paper-n25.csv")
+    by_curve = [
+        [row for row in rows if row["detector"] == name] for name in dict.fromkeys(column(rows, "detector"))
+    ]
+    header = ["detector", *(f"SNR {row['snr_linear']:g}" for row in by_curve[0])]
+    table("BER × 1000 at n = 25", header, ([one[0]["detector"], *map(cell, one)] for one in by_curve))
+    shares = (
+        [one[0]["detector"], *(f"{row['matches_ml']:.1%}, {row['r_star_ml']:.4f}" for row in one)]
+        for one in by_curve
+    )
+    table("Frames at ML's cost, and r*_ML", header, shares)
+    long = (
+        [row["detector"], cell(row), int(row["frame_errors"]), f"{row['matches_ml']:.2%}"]
+        for row in read("paper-n25-long.csv")
+    )
+    table("n = 25, SNR 15, the long run", ["detector", "BER × 1000", "wrong frames", "at ML's cost"], long)
+
+
+def exponents(curves: list[list[Row]]) -> None:
+    def exponent(rows: list[Row], name: str) -> str:
+        rows = [row for row in rows if row["tx"] <= 24]
+        values = np.abs(column(rows, name))
+        fit, covariance = line(np.log(column(rows, "tx")), np.log(values), error(rows, name) / values)
+        return f"{fit[0]:.2f} ± {1.96 * np.sqrt(covariance[0, 0]):.2f}"
+
+    claims = {
+        "mean_cost": 2,
+        "mean_square_cost": 4,
+        "mean_cost_var": 3,
+        "shot_variance": 3,
+        "best_cost_var": 3,
+        "cost_gap": "1.5 to 2",
+    }
+    rows = ([f"`{name}`", claim, *(exponent(one, name) for one in curves)] for name, claim in claims.items())
+    table(
+        "Exponents of n, fitted over n = 10 to 24", ["figure", "paper", *(f"p = {p}" for p in DEPTHS)], rows
+    )
+    published, variances = angle_tables.load("published"), (4, 4 * (1 + 24 / 25 + 24 / (25 * SNR)))
+    compared = []
+    for depth, one in zip(DEPTHS, curves, strict=True):
+        angles, at_25 = (
+            published.lookup(depth, 10 * np.log10(SNR), 25, 25),
+            [row for row in one if row["tx"] == 25],
+        )
+        measured = f"{at_25[0]['mean_cost'] / 625:.3f} ± {1.96 * error(at_25, 'mean_cost')[0] / 625:.3f}"
+        compared.append(
+            [depth, f"{angle_tables.sk_energy(angles.gamma, angles.beta, *variances):.3f}", measured]
+        )
+    table("The SK energy against the link's mean cost", ["p", "Ṽ_p", "⟨C⟩/n² at n = 25"], compared)
+
+
+def largest_size(rows: list[Row], target: float, allowance: float = 0.0) -> int:
+    """The largest n whose r*, moved by `allowance` standard errors, reaches the target."""
+    return int(column(rows, "tx")[column(rows, "r_star") + allowance * error(rows, "r_star") >= target].max())
+
+
+def largest_sizes(curves: list[list[Row]]) -> None:
+    def cell(rows: list[Row], target: float) -> str:
+        best, least, most = (largest_size(rows, target, allowance) for allowance in (0, -1.96, 1.96))
+        return f"{best} ({least}–{most}{' or more' * int(most == rows[-1]['tx'])})"
+
+    rows = []
+    for target, paper in PAPER_LARGEST.items():
+        rows += [[target, "paper", *paper], [target, "ours", *(cell(one, target) for one in curves)]]
+    table("The largest n that reaches r*", ["r*", "", *(f"p = {p}" for p in DEPTHS)], rows)
+
+
+def chi(rows: list[Row], size: int = 20) -> float:
+    """The paper's (42), at one size."""
+    (row,) = (row for row in rows if row["tx"] == size)
+    return float(
+        (row["mean_cost_var"] + row["shot_variance"]) * size / (row["mean_cost"] - row["true_cost"]) ** 2
+    )
+
+
+def decay(rows: list[Row]) -> tuple[Any, Any]:
+    """The line through log₂ of the geometric mean of p_ml against n."""
+    return line(column(rows, "tx"), column(rows, "log_p_ml") / np.log(2), error(rows, "log_p_ml") / np.log(2))
+
+
+def conjecture_two(curves: list[list[Row]], deeper: dict[str, list[Row]]) -> None:
+    sizes = [largest_size(one, 0.9995) for one in curves]
+    slope, intercept = np.polyfit([chi(one) for one in curves], sizes, 1)
+    # A curve leaves ML where its shots expect this many hits on the ML solution in a typical frame.
+    hits = np.mean(
+        [np.log2(SHOTS) + np.polyval(decay(one)[0], size) for one, size in zip(curves, sizes, strict=True)]
+    )
+    print(
+        f"\nConjecture 2: n_max = {intercept:.1f} + {slope:.2f}·χ(p). Hits expected at n_max: {2**hits:.0f}."
+    )
+
+    def row(name: str, rows: list[Row]) -> list[object]:
+        fit, covariance = decay(rows)
+        rate = f"{-fit[0]:.3f} ± {1.96 * np.sqrt(covariance[0, 0]):.3f}"
+        by_decay = (hits - np.log2(SHOTS) - fit[1]) / fit[0]
+        shots = [
+            f"{2 ** -np.polyval(fit, size):.0e}".replace("e+0", "e").replace("e+", "e")
+            for size in (50, 100, 300)
+        ]
+        return [
+            name,
+            f"{chi(rows):.0f}",
+            f"{intercept + slope * chi(rows):.0f}",
+            rate,
+            f"{by_decay:.0f}",
+            *shots,
+        ]
+
+    named = {**{f"published, p = {p}": one for p, one in zip(DEPTHS, curves, strict=True)}, **deeper}
+    header = [
+        "angles",
+        "χ",
+        "n_max by χ",
+        "bits of `p_ml` lost a spin",
+        "n_max by `p_ml`",
+        "shots, n = 50",
+        "100",
+        "300",
+    ]
+    table("Conjecture 2 against the decay of p_ml", header, (row(*item) for item in named.items()))
+
+
+def depth_one(frames: int) -> None:
+    def row(size: int) -> list[object]:
+        rng, costs, truths = np.random.default_rng(size), [], []
+        for _ in range(frames):
+            h, spins = rng.normal(size=(size, size)), rng.choice([-1.0, 1.0], size)
+            y = h @ spins + rng.normal(0, np.sqrt(size / SNR), size)
+            couplings, fields = 2 * (h.T @ h), -2 * h.T @ y
+            np.fill_diagonal(couplings, 0)
+            costs.append(angle_tables.depth_one_cost(couplings, fields, 0.1438 / size, 2.5422))
+            truths.append(spins @ couplings @ spins / 2 + fields @ spins)
+        figures = np.array(costs) / size**2, np.array(costs) / truths
+        return [
+            size,
+            *(f"{one.mean():.3f} ± {1.96 * one.std(ddof=1) / np.sqrt(frames):.3f}" for one in figures),
+        ]
+
+    table(
+        f"The exact p = 1 expectation, {frames} frames",
+        ["n", "⟨C⟩/n²", "r"],
+        map(row, (10, 25, 50, 100, 300)),
+    )
+
+
+def plot(named: dict[str, list[Row]], path: Path) -> None:
+    figure = Figure(figsize=(10, 4), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    panels: list[tuple[Any, str, Callable[[Any], Any]]] = [
+        (left, "r_star", lambda y: y),
+        (right, "log_p_ml", np.exp),
+    ]
+    for (name, rows), marker in zip(named.items(), "os^vDPX*h", strict=False):
+        for axes, figure_name, shown in panels[not name.startswith("published") :]:
+            middle, spread = column(rows, figure_name), 1.96 * error(rows, figure_name)
+            bars = shown(middle) - shown(middle - spread), shown(middle + spread) - shown(middle)
+            axes.errorbar(
+                column(rows, "tx"), shown(middle), bars, marker=marker, markersize=4, linewidth=1, label=name
+            )
+    left.axhline(0.9995, color="black", linestyle=":", linewidth=1)
+    left.set(xlabel="antennas n", ylabel="r* (dotted: 0.9995)", ylim=(0.99, 1.001))
+    right.axhline(1 / SHOTS, color="black", linestyle=":", linewidth=1)
+    right.set(xlabel="antennas n", ylabel="p_ml, geometric mean (dotted: 1/4096)", yscale="log")
+    right.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    for axes in (left, right):
+        axes.set_xticks(range(10, 30, 2))
+        axes.grid(alpha=0.3)
+    figure.savefig(path, dpi=130)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--frames", type=int, default=100, help="for the exact p = 1 expectation")
+    parser.add_argument("--plot", type=Path, help="draw r* and p_ml against n into this file")
+    options = parser.parse_args()
+    sizes, depths = (
+        read("paper-sizes-*.csv") + read("paper-n25.csv") + read("paper-n25-long.csv"),
+        read("paper-depths.csv"),
+    )
+    curves = [curve(sizes, "published", depth) for depth in DEPTHS]
+    chosen = [("sk", 7), ("sk", 14), ("trained", 4), ("trained", 14)]
+    deeper = {f"{angles}, p = {depth}": curve(depths, angles, depth) for angles, depth in chosen}
+    error_rates()
+    exponents(curves)
+    largest_sizes(curves)
+    conjecture_two(curves, deeper)
+    depth_one(options.frames)
+    if options.plot:
+        plot(
+            {**{f"published, p = {p}": one for p, one in zip(DEPTHS, curves, strict=True)}, **deeper},
+            options.plot,
+        )
+
+
+if __name__ == "__main__":
+    main()
