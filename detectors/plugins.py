@@ -44,7 +44,8 @@ class PlugIn(Detector):
         modules: list[Any] = self._local_modules or [inspect.getmodule(factory)]
         files = sorted(Path(file) for module in modules if (file := getattr(module, "__file__", None)))
         source = b"".join(file.read_bytes() for file in files if file.is_file())
-        self._source_digest = hashlib.sha256(source).hexdigest()
+        # A class from a notebook has no file, but it can be edited all the same.
+        self._source_digest = hashlib.sha256(source or cloudpickle.dumps(factory)).hexdigest()
 
     def __getstate__(self) -> dict[str, Any]:
         """Files beside a scenario travel by value, because a worker may not see that folder."""

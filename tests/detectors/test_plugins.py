@@ -75,6 +75,17 @@ def test_editing_the_source_changes_its_identity(folder, file):
     assert detectors.create("mine:Matched").identity() != before
 
 
+def test_redefining_a_class_without_a_file_changes_its_identity(monkeypatch):
+    monkeypatch.delattr(sys.modules["__main__"], "__file__", raising=False)
+    identities = []
+    for threshold in (0, 1):
+        namespace = {"__name__": "__main__"}
+        exec(f"class Sign:\n    def detect(self, y, *_, **__):\n        return y < {threshold}", namespace)
+        monkeypatch.setattr(sys.modules["__main__"], "Sign", namespace["Sign"], raising=False)
+        identities.append(detectors.create("__main__:Sign").identity())
+    assert identities[0] != identities[1]
+
+
 def test_an_entry_point_names_a_detector(folder, monkeypatch):
     installed = folder / "site"
     (installed / "extra-1.0.dist-info").mkdir(parents=True)
