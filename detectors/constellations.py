@@ -70,12 +70,6 @@ class Constellation:
         by_stream = values.reshape(frames, streams, self.axes, self.bits_per_axis)
         return by_stream.swapaxes(2, 3).reshape(frames, streams * self.bits_per_symbol)
 
-    def by_axis(self, values: Array) -> Array:
-        """The inverse of `in_bit_order`."""
-        frames, streams = len(values), values.shape[1] // self.bits_per_symbol
-        by_stream = values.reshape(frames, streams, self.bits_per_axis, self.axes)
-        return by_stream.swapaxes(2, 3).reshape(frames, streams * self.axes, self.bits_per_axis)
-
     def _label_numbers(self, bits: BitArray) -> BitArray:
         numbers = bits[:, :: self.bits_per_symbol]
         for position in range(1, self.bits_per_symbol):

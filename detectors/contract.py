@@ -10,6 +10,17 @@ from numpy.typing import ArrayLike
 from detectors.arrays import Array, BitArray, RealArray
 from detectors.batch import Batch, LinkShape, make_batch
 
+Facts = dict[str, str | int | float]
+_TOTALS = ("jobs", "executions", "device time (s)")
+
+
+def facts_in_turn(facts: Facts, steps: int) -> Facts:
+    """The facts of one step, for several that cannot share a job, such as rounds or points."""
+    return {
+        name: round(value * steps, 1) if name in _TOTALS and not isinstance(value, str) else value
+        for name, value in facts.items()
+    }
+
 
 @dataclass(frozen=True, slots=True)
 class Detection:
@@ -104,7 +115,7 @@ class Detector(ABC):
         """What one frame of the link costs."""
         return Workload()
 
-    def describe(self, link: LinkShape, frames: int) -> dict[str, str | int | float]:
+    def describe(self, link: LinkShape, frames: int) -> Facts:
         """Facts about a run of `frames` frames that a user should see, such as the size of a circuit."""
         return {}
 

@@ -4,6 +4,7 @@ import warnings
 from dataclasses import dataclass
 
 from detectors.batch import LinkShape
+from detectors.contract import Facts, facts_in_turn
 from linksim.execution.chunks import Chunk, ChunkCounter
 from linksim.execution.pools import hide_table_warnings
 from linksim.execution.series import seconds_per_frame
@@ -11,7 +12,6 @@ from linksim.scenario import Scenario
 
 _TRIAL_SECONDS = 0.03
 _LONGEST_TRIAL_SECONDS = 3.0
-_SPENT_AT_EACH_POINT = ("jobs", "executions", "device time (s)")
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,7 +25,7 @@ class Estimate:
     """On one core."""
     measured: bool
     memory_bytes: int
-    facts: dict[str, str | int | float]
+    facts: Facts
 
 
 def estimate(scenario: Scenario, *, timing: bool) -> list[Estimate]:
@@ -50,8 +50,7 @@ def estimate(scenario: Scenario, *, timing: bool) -> list[Estimate]:
                     each = count(Chunk(index, middle, 0, trial)).counts.seconds / trial
             frames = curve.stop.max_frames * len(points)
             seconds = min(frames * each, len(points) * (curve.stop.max_seconds or float("inf")))
-            facts = curve.detector.describe(link, curve.stop.max_frames)
-            facts |= {name: facts[name] * len(points) for name in _SPENT_AT_EACH_POINT if name in facts}
+            facts = facts_in_turn(curve.detector.describe(link, curve.stop.max_frames), len(points))
             estimates.append(
                 Estimate(curve.label_on(link), link, frames, seconds, measured, workload.memory_bytes, facts)
             )

@@ -15,7 +15,7 @@ from detectors.arrays import Array
 from detectors.batch import Batch, LinkShape, make_batch
 from detectors.classical import exhaustive
 from detectors.classical.annealing import Annealing
-from detectors.contract import Detection, Detector, Workload
+from detectors.contract import Detection, Detector, Facts, Workload, facts_in_turn
 from detectors.errors import InputError
 from detectors.ising import IsingBatch, ising_from_batch
 from detectors.qaoa import splitting
@@ -30,8 +30,6 @@ from detectors.qaoa.warm_start import ESTIMATORS, start_state, warm_table_name
 from detectors.sampling import RandomGuessing, Samples, SamplingDetector
 from detectors.soft import LLR_LIMIT
 
-Facts = dict[str, str | int | float]
-
 
 @contextmanager
 def _table_errors_as_input_errors() -> Iterator[None]:
@@ -39,15 +37,6 @@ def _table_errors_as_input_errors() -> Iterator[None]:
         yield
     except angle_tables.TableError as error:
         raise InputError(str(error)) from None
-
-
-def _in_turn(facts: Facts, steps: int) -> Facts:
-    """A back end's facts for several steps. Each waits for the one before, so they cannot share a job."""
-    totals = ("jobs", "executions", "device time (s)")
-    return {
-        name: round(value * steps, 1) if name in totals and not isinstance(value, str) else value
-        for name, value in facts.items()
-    }
 
 
 class QAOA(QAOAOptions, SamplingDetector):
@@ -150,7 +139,7 @@ class QAOA(QAOAOptions, SamplingDetector):
         if solver := self._solver(link):
             if not self._splits(link):
                 return {"solver": self.inner}
-            facts = _in_turn(solver.describe(self._solved_link(link), frames), self.rounds)
+            facts = facts_in_turn(solver.describe(self._solved_link(link), frames), self.rounds)
             return {"split": f"{self.rounds} × {self._qubits(link)} spins by {self.inner}", **facts}
         facts = {"angle table": self.table(link).name} if self._uses_table else {}
         facts["qubits"], steps = link.spins, 1
@@ -158,7 +147,7 @@ class QAOA(QAOAOptions, SamplingDetector):
             facts["most circuits for a problem"] = 1 + self.starts * self.evaluations
             if self._estimates_from_shots:
                 frames, steps = frames * self.starts, self.evaluations + 1
-        return {**facts, **_in_turn(self.make_backend().describe(self._shape(link), frames), steps)}
+        return {**facts, **facts_in_turn(self.make_backend().describe(self._shape(link), frames), steps)}
 
     def samples_per_frame(self) -> int:
         return self.shots

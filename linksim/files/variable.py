@@ -4,6 +4,7 @@ import math
 import struct
 import zipfile
 import zlib
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -66,7 +67,7 @@ def check_size(place: str, shape: Sequence[int], item_bytes: int) -> None:
 
 
 @dataclass
-class Variable:
+class Variable(ABC):
     """One named entry of a file. Each format's subclass writes `load`."""
 
     file: str
@@ -86,9 +87,9 @@ class Variable:
     def is_numeric(self) -> bool:
         return self.dtype.kind in "biufc"
 
+    @abstractmethod
     def load(self) -> Array:
         """The whole array, unchecked."""
-        raise NotImplementedError
 
     def load_part(self, axis: int, start: int, stop: int) -> Array | None:
         """A slice along one axis, or None if the format cannot give it without reading everything."""
