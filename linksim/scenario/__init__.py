@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from detectors import machine
 from detectors.batch import LinkShape
 from detectors.constellations import constellation
 from detectors.errors import InputError
@@ -109,7 +110,7 @@ def _build(document: dict[str, Any], default_name: str) -> Scenario:
     for curve in curves:
         with _at(f"detector {curve.number}"):
             for link in links:
-                curve.detector.check(link)
+                _check_detector(curve, link)
 
     tables = {
         "link": section,
@@ -166,6 +167,16 @@ def _curves(tables: Any, stop: Stop, *, coded: bool) -> list[Curve]:
         if len(curves) > MAX_CURVES:
             raise InputError(f"there are more than {MAX_CURVES} curves; split the scenario")
     return with_distinct_labels(curves)
+
+
+def _check_detector(curve: Curve, link: LinkShape) -> None:
+    curve.detector.check(link)
+    needed = curve.detector.workload(link).memory_bytes
+    if needed and needed > (available := machine.available_memory()):
+        raise InputError(
+            f"it needs {machine.format_bytes(needed)} for {link.tx} × {link.rx} antennas, and "
+            f"{machine.format_bytes(available)} of memory is available; use fewer shots or a smaller link"
+        )
 
 
 def _resolved_curve(curve: Curve, stop: Stop) -> dict[str, Any]:
