@@ -75,7 +75,7 @@ def memory(workers: int) -> list[object]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--torch-python", default=str(ROOT / ".venv-torch/bin/python"), help="has Sionna 2")
-    parser.add_argument("--frames", type=int, default=5 * 10**7, help="in the MMSE sweep")
+    parser.add_argument("--frames", type=int, default=10**8, help="in the MMSE sweep")
     options = parser.parse_args()
     run(MMSE, 100, 1), run(QAOA, 100, 1)  # Compile the kernels.
     header = ["by", "settings", "time a frame", "BER at 10 dB", "our lead"]
@@ -84,7 +84,7 @@ def main() -> None:
         header,
         against_sionna(options.frames, options.torch_python),
     )
-    cases = [("MMSE, 4 × 4 QPSK", MMSE, options.frames), ("QAOA, n = 14", QAOA, options.frames // 200)]
+    cases = [("MMSE, 4 × 4 QPSK", MMSE, options.frames), ("QAOA, n = 14", QAOA, options.frames // 400)]
     table(
         "One core and two",
         ["run", "frames", "1 core", "2 cores", "gain"],

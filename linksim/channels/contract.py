@@ -5,8 +5,9 @@ from abc import abstractmethod
 import numpy as np
 from pydantic import Field, model_validator
 
-from detectors.arrays import Array
+from detectors.arrays import Array, RealArray
 from detectors.errors import InputError
+from detectors.jit import kernel
 from detectors.options import Options
 
 
@@ -73,8 +74,13 @@ class Channel(Options):
 
 def gaussian_array(rng: np.random.Generator, shape: tuple[int, ...], *, real: bool) -> Array:
     """Independent Gaussian numbers with E|x|² = 1, real or circularly symmetric."""
-    if real:
-        return rng.standard_normal(shape)
-    parts = rng.standard_normal((*shape, 2))
-    parts *= np.sqrt(0.5)
-    return parts.view(np.complex128)[..., 0]
+    numbers = np.empty(shape, np.float64 if real else np.complex128)
+    _fill_normal(rng, numbers.reshape(-1).view(np.float64), 1.0 if real else np.sqrt(0.5))
+    return numbers
+
+
+@kernel
+def _fill_normal(rng: np.random.Generator, numbers: RealArray, deviation: float) -> None:
+    """The numbers that NumPy's `standard_normal` gives, in less than half its time."""
+    for index in range(len(numbers)):
+        numbers[index] = deviation * rng.standard_normal()
