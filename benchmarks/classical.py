@@ -6,8 +6,6 @@ Each Sionna release runs in a process of its own, which searches for its fastest
 """
 
 import argparse
-import json
-import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -18,11 +16,10 @@ from typing import Any
 import numpy as np
 
 import detectors
-from benchmarks.harness import duration, seconds, table
+from benchmarks.harness import ROOT, ask, duration, seconds, table
 from detectors import machine
 from detectors.arrays import Array
 
-ROOT = Path(__file__).parent.parent
 SNR_DB = 10
 
 
@@ -65,11 +62,7 @@ def time_sionna(python: str, case: Case, frames: dict[str, Array], flags: list[s
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "frames.npz"
         np.savez(path, allow_pickle=False, **frames)
-        command = [python, "-m", "benchmarks.classical_peer", case.type, str(path), *flags]
-        finished = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
-    if finished.returncode:
-        sys.exit(f"{' '.join(command)} failed:\n{finished.stderr[-2000:]}")
-    return dict(json.loads(finished.stdout.splitlines()[-1]))
+        return dict(ask(python, "classical_peer", case.type, path, *flags))
 
 
 def compare(case: Case, arguments: argparse.Namespace) -> Iterator[list[str]]:

@@ -49,8 +49,3 @@ def ask(python: str | Path, module: str, *arguments: object, environment: Mappin
     if finished.returncode:
         sys.exit(f"{' '.join(command)} failed:\n{finished.stderr[-2000:]}")
     return json.loads(finished.stdout.splitlines()[-1])
-
-
-def megabytes(usage: Any) -> float:
-    """The peak resident size in a `resource` usage record."""
-    return float(usage.ru_maxrss) / (2**20 if sys.platform == "darwin" else 2**10)

@@ -6,17 +6,17 @@ on the circuit alone, built beforehand, at the fastest of their settings.
 
 import argparse
 import json
-import resource
 import sys
 from collections.abc import Iterator
 from functools import partial
 from itertools import combinations
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import detectors
-from benchmarks.harness import ROOT, ask, duration, megabytes, seconds, table
+from benchmarks.harness import ROOT, ask, duration, seconds, table
 from detectors import machine
 from detectors.arrays import Array
 from detectors.jit import kernel
@@ -142,6 +142,11 @@ def against_memory() -> list[object]:
     return [duration(one_pass), duration(frame), f"{frame / one_pass:.1f}"]
 
 
+def peak_megabytes() -> float:
+    # Not getrusage: its peak is inherited from the parent, which has held Aer's states.
+    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 2**10
+
+
 def alone(sizes: list[int], **environment: str) -> Any:
     return ask(sys.executable, "simulator", "--alone", "--sizes", *sizes, environment=environment)
 
@@ -154,7 +159,7 @@ def main() -> None:
     options = parser.parse_args()
     if options.alone:
         times = [native_seconds(spins) for spins in options.sizes]
-        print(json.dumps({"times": times, "megabytes": megabytes(resource.getrusage(resource.RUSAGE_SELF))}))
+        print(json.dumps({"times": times, "megabytes": peak_megabytes()}))
         return
     title = f"Whole frames at depth {DEPTH} with {SHOTS} shots, {machine.cores()} cores"
     table(

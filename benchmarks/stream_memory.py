@@ -3,11 +3,12 @@
 import argparse
 import os
 import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.harness import LINKSIM, megabytes, table
+from benchmarks.harness import LINKSIM, table
 
 SCENARIO = """
 [link]
@@ -47,7 +48,7 @@ def peak_megabytes(folder: Path, source: str, frames: int) -> float:
     capture.unlink(missing_ok=True)
     if status or not report.startswith(f"{frames} frames"):
         raise RuntimeError(f"detect did not finish: {report}")
-    return megabytes(usage)
+    return usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def main() -> None:

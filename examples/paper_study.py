@@ -133,7 +133,12 @@ def largest_size(rows: list[Row], target: float, allowance: float = 0.0) -> int:
 def largest_sizes(curves: list[list[Row]]) -> None:
     def cell(rows: list[Row], target: float) -> str:
         best, least, most = (largest_size(rows, target, allowance) for allowance in (0, -1.96, 1.96))
-        return f"{best} ({least}–{most}{' or more' * int(most == rows[-1]['tx'])})"
+        last = rows[-1]["tx"]
+        return (
+            f"{least} or more"
+            if least == last
+            else f"{best} ({least} to {most}{' or more' * (most == last)})"
+        )
 
     rows = []
     for target, paper in PAPER_LARGEST.items():
@@ -155,11 +160,13 @@ def decay(rows: list[Row]) -> tuple[Any, Any]:
 
 
 def conjecture_two(curves: list[list[Row]], deeper: dict[str, list[Row]]) -> None:
-    sizes = [largest_size(one, 0.9995) for one in curves]
-    slope, intercept = np.polyfit([chi(one) for one in curves], sizes, 1)
+    # A curve that still reaches the target at its last size gives only a lower bound.
+    fitted = [one for one in curves if largest_size(one, 0.9995) < one[-1]["tx"]]
+    sizes = [largest_size(one, 0.9995) for one in fitted]
+    slope, intercept = np.polyfit([chi(one) for one in fitted], sizes, 1)
     # A curve leaves ML where its shots expect this many hits on the ML solution in a typical frame.
     hits = np.mean(
-        [np.log2(SHOTS) + np.polyval(decay(one)[0], size) for one, size in zip(curves, sizes, strict=True)]
+        [np.log2(SHOTS) + np.polyval(decay(one)[0], size) for one, size in zip(fitted, sizes, strict=True)]
     )
     print(
         f"\nConjecture 2: n_max = {intercept:.1f} + {slope:.2f}·χ(p). Hits expected at n_max: {2**hits:.0f}."
@@ -239,7 +246,7 @@ def plot(named: dict[str, list[Row]], path: Path) -> None:
     right.set(xlabel="antennas n", ylabel="p_ml, geometric mean (dotted: 1/4096)", yscale="log")
     right.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     for axes in (left, right):
-        axes.set_xticks(range(10, 30, 2))
+        axes.set_xticks(range(10, 26, 2))
         axes.grid(alpha=0.3)
     figure.savefig(path, dpi=130)
 

@@ -20,6 +20,8 @@ from linksim.scenario import Scenario, ScenarioSource, load_scenario
 MAX_WORKERS = 1024
 # Starting worker processes takes about this long.
 _SMALL_RUN_SECONDS = 2.0
+# Longer runs always get workers, so that a trial shows the memory that the full run will take.
+_SMALL_RUN_FRAMES = 500_000
 _PACKAGES = (
     *("qaoa-linksim", "numpy", "scipy", "numba", "qiskit", "qiskit-aer", "qiskit-ibm-runtime"),
     *("sionna", "sionna-no-rt", "tensorflow", "torch", "distributed"),
@@ -113,8 +115,10 @@ def _pool(
         return cluster_pool(
             scenario, cluster, workers, max((one.workload.memory_bytes for one in local), default=0)
         )
-    is_small = sum(one.seconds_left() for one in local) < _SMALL_RUN_SECONDS and all(
-        one.curve.is_built_in for one in local
+    is_small = (
+        all(one.curve.is_built_in for one in local)
+        and sum(one.seconds_left() for one in local) < _SMALL_RUN_SECONDS
+        and sum(one.expected_frames() - one.counts.frames for one in local) < _SMALL_RUN_FRAMES
     )
     return local_pool(scenario, 1 if is_small else workers)
 

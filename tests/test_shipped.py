@@ -1,6 +1,8 @@
 """The shipped scenarios and the manual's examples, at a small size."""
 
 import re
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -48,3 +50,18 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(page, tmp_path, monke
     for text in blocks(page, "toml"):
         if "link" in tomllib.loads(text):
             assert linksim.load_scenario(tomllib.loads(text)).curves
+
+
+def test_the_papers_page_shows_what_its_result_files_give(tmp_path):
+    command = [
+        sys.executable,
+        ROOT / "examples/paper_study.py",
+        "--frames",
+        "2",
+        "--plot",
+        tmp_path / "sizes.png",
+    ]
+    from_files = subprocess.check_output(command, text=True).partition("The exact p = 1")[0]
+    rows = [line for line in from_files.splitlines() if line.startswith("|")]
+    assert len(rows) > 50
+    assert set(rows) <= set((ROOT / "docs/paper.md").read_text(encoding="utf-8").splitlines())

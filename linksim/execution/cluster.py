@@ -72,8 +72,8 @@ class Cluster(Pool):
 
     def cores(self) -> int:
         if time.monotonic() - self._asked > 1:
-            # One chunk always waits at the scheduler, which is how an adaptive cluster learns of the work.
-            self._cores, self._asked = sum(self._client.nthreads().values()) + 1, time.monotonic()
+            # Chunks go out even with no worker, which is how an adaptive cluster learns of the work.
+            self._cores, self._asked = sum(self._client.nthreads().values()) or 1, time.monotonic()
         return self._cores
 
     def threads_for(self, memory_bytes: int) -> int:

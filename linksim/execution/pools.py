@@ -35,6 +35,9 @@ _SHARE_OF_MEMORY = 0.8
 class Pool(ABC):
     """Runs chunks. Each takes as many of the pool's cores as it has threads."""
 
+    spare_chunks = 1
+    """How many more may wait in its queue."""
+
     @abstractmethod
     def cores(self) -> int: ...
 
@@ -64,6 +67,8 @@ def hide_table_warnings() -> None:
 
 class InProcess(Pool):
     """One chunk at a time, here."""
+
+    spare_chunks = 0
 
     def __init__(self, scenario: Scenario) -> None:
         self._count = ChunkCounter(scenario)

@@ -66,11 +66,12 @@ class Scheduler:
     def _submit(self, pool: Pool) -> bool:
         """Hand out chunks while cores are free. False once all series have ended."""
         while due := self.due(_SERIES_IN_TURN + pool.cores()):
-            remote = [series.workload.remote for series, _ in self._running.values()]
-            busy = sum(
-                chunk.threads for series, chunk in self._running.values() if not series.workload.remote
-            )
-            due = [one for one in due if (not any(remote) if one.workload.remote else busy < pool.cores())]
+            running = list(self._running.values())
+            local = [chunk.threads for series, chunk in running if not series.workload.remote]
+            busy, has_remote = sum(local), len(local) < len(running)
+            # A chunk in the queue keeps workers from waiting for this process. Large states leave no room.
+            slots = pool.cores() + (pool.spare_chunks if busy == len(local) else 0)
+            due = [one for one in due if (not has_remote if one.workload.remote else busy < slots)]
             if not due:
                 break
             # Idle series first, as chunks ahead of a stopping rule may be wasted. Then all fill in evenly.
@@ -80,7 +81,7 @@ class Scheduler:
                 self._running[self._start_here(chunk)] = series, chunk
                 continue
             threads = pool.threads_for(series.workload.memory_bytes)
-            if busy + threads > pool.cores():
+            if threads > 1 and busy + threads > pool.cores():
                 break
             chunk = series.next_chunk(threads)
             self._running[pool.submit(chunk)] = series, chunk
