@@ -34,9 +34,10 @@ benchmarks: .venv/dev-installed .venv-torch/installed .venv-qsim/installed
 	$(BIN)/python $(INSTALL) -c constraints.txt -e ".[dev]"
 	touch $@ .venv/base-installed
 
+# TensorFlow holds h5py below what Sionna 2 needs.
 .venv-torch/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv-torch
-	grep -v '^sionna' constraints.txt > .venv-torch/constraints.txt
+	grep -Ev '^(sionna|h5py)' constraints.txt > .venv-torch/constraints.txt
 	$(TORCH_BIN)/python $(INSTALL) -c .venv-torch/constraints.txt -e ".[test]" torch==2.13.0 sionna-no-rt==2.2.0
 	touch $@
 
