@@ -173,9 +173,10 @@ def _check_detector(curve: Curve, link: LinkShape) -> None:
     curve.detector.check(link)
     needed = curve.detector.workload(link).memory_bytes
     if needed and needed > (available := machine.available_memory()):
+        remedy = "fewer shots or a smaller link" if "shots" in curve.options else "a smaller link"
         raise InputError(
             f"it needs {machine.format_bytes(needed)} for {link.tx} × {link.rx} antennas, and "
-            f"{machine.format_bytes(available)} of memory is available; use fewer shots or a smaller link"
+            f"{machine.format_bytes(available)} of memory is available; use {remedy}"
         )
 
 

@@ -63,6 +63,7 @@ def test_interpolated_angles_are_about_as_good_as_angles_trained_there(name, obj
     "link", [(13, 13, 11.76, "bpsk"), (5, 10, 0, "qpsk"), (3, 3, 20, "16qam"), (2, 2, 25, "64qam")]
 )
 @pytest.mark.parametrize("depth", [2, 4, 14])
+@pytest.mark.filterwarnings('ignore:angle table "sk" has no entry')
 def test_the_default_beats_the_sk_table(link, depth):
     batch = fresh_batch(*link, 200)
     gains = log_p_ml(batch, depth=depth) - log_p_ml(batch, depth=depth, angles="sk")

@@ -207,8 +207,8 @@ def test_a_newer_or_damaged_store_is_refused_and_left_alone(scenario, tmp_path):
         assert path.read_bytes() == content
 
 
-@pytest.mark.parametrize(("state", "threads"), [(1, 1), (100, 1), (300, 4), (700, 8), (5000, 8)])
-def test_large_states_get_threads_instead_of_company(scenario, monkeypatch, state, threads):
-    monkeypatch.setattr("detectors.machine.available_memory", lambda: 1000)
+@pytest.mark.parametrize(("megabytes", "threads"), [(1, 1), (100, 1), (300, 4), (700, 8), (5000, 8)])
+def test_large_states_get_threads_instead_of_company(scenario, monkeypatch, megabytes, threads):
+    monkeypatch.setattr("detectors.machine.available_memory", lambda: 1000 << 20)
     with pools.local_pool(linksim.load_scenario(scenario()), 8) as pool:
-        assert pool.threads_for(state) == threads
+        assert pool.threads_for(megabytes << 20) == threads
