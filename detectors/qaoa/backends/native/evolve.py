@@ -3,12 +3,15 @@
 Passes alternate between the near and the far tiling of `layout`. While a tile is in cache, a pass finishes
 the previous layer's mixer on the tiling's own qubits, applies the next phase together with that layer's
 mixer on the core, and begins that mixer on the own qubits. The other tiling finishes it in the next pass.
+
+Arithmetic bounds these steps, so they fetch the tile at `next_base` meanwhile, unless that is negative.
+Spread over one step alone, the fetching would outrun the memory.
 """
 
 import numpy as np
 
 from detectors.arrays import Array
-from detectors.jit import inlined, kernel
+from detectors.jit import as_variable, inlined, kernel
 from detectors.qaoa.backends.native.layout import LANE_QUBITS, ROW, RUN, Tiling
 from detectors.qaoa.backends.native.program import Program
 from detectors.qaoa.backends.native.simd import (
@@ -84,19 +87,27 @@ def _mix_and_store_eight(
 
 @kernel
 def _sweep(
-    state: Array, base: int, tiling: Tiling, tangents: Array, first_run: int, runs: int, bit: int, width: int
+    state: Array, base: int, next_base: int, tiling: Tiling, tangents: Array, bit: int, width: int
 ) -> None:
-    """Mix `width` ≤ 3 qubits, from bit `bit` of the run's number, with one load and store of each row."""
+    """Mix `width` ≤ 3 qubits, from bit `bit` of the run's number, with one load and store of each row.
+
+    Each sweep of three qubits fetches its own eighth of the next tile.
+    """
     offsets, qubit = tiling.offsets, tiling.row_qubits[3 + bit]
-    stride = offsets[1 << bit]
+    stride, groups = offsets[1 << bit], len(offsets) >> width
+    first_fetched = (bit - tiling.first_own) // 3 * groups
     first = load_splat(tangents, qubit)
     second = load_splat(tangents, qubit + min(1, width - 1))
     third = load_splat(tangents, qubit + width - 1)
-    for group in range(runs >> width):
-        run = first_run + ((group >> bit) << (bit + width)) + (group & ((1 << bit) - 1))
+    for group in range(groups):
+        run = ((group >> bit) << (bit + width)) + (group & ((1 << bit) - 1))
         start = base + offsets[np.uint64(run)]
         if width == 3:
+            ahead = next_base + offsets[np.uint64(first_fetched + group)] - start
             for at in range(start, start + RUN, ROW):
+                if next_base >= 0:
+                    prefetch(state, at + ahead)
+                    prefetch(state, at + ahead + 16)
                 low = _load_and_mix_four(state, at, stride, first, second)
                 high = _load_and_mix_four(state, at + 4 * stride, stride, first, second)
                 _mix_and_store_eight(state, at, stride, low, high, third)
@@ -115,11 +126,21 @@ def _sweep(
 
 
 @kernel
-def mix_own(state: Array, base: int, tiling: Tiling, tangents: Array) -> None:
+def mix_own(state: Array, base: int, next_base: int, tiling: Tiling, tangents: Array) -> None:
     """Apply a mixer to the tiling's own qubits in one tile."""
     run_bits = len(tiling.row_qubits) - 3
     for bit in range(tiling.first_own, run_bits, 3):
-        _sweep(state, base, tiling, tangents, 0, 1 << run_bits, bit, min(3, run_bits - bit))
+        _sweep(state, base, next_base, tiling, tangents, bit, min(3, run_bits - bit))
+
+
+@inlined
+def fetch_unswept(state: Array, next_base: int, tiling: Tiling, run: int) -> None:
+    """Called for each run, this fetches the cache lines of the next tile that `mix_own` leaves."""
+    if next_base >= 0:
+        swept = 2 * ((len(tiling.row_qubits) - 3 - tiling.first_own) // 3)  # of a run's 16 lines
+        first = swept * len(tiling.offsets) + (16 - swept) * run
+        for line in range(first, first + 16 - swept):
+            prefetch(state, next_base + tiling.offsets[np.uint64(line >> 4)] + 16 * (line & 15))
 
 
 @inlined
@@ -150,19 +171,14 @@ def _phase_and_mix_four(
 def phase_and_mix_core(
     state: Array, base: int, next_base: int, tiling: Tiling, tables: Tables, tangents: Array
 ) -> None:
-    """Apply the tabulated phase to a tile, and then a mixer to the core qubits.
-
-    Arithmetic bounds this step, so it fetches the tile at `next_base` meanwhile, unless that is negative.
-    """
+    """Apply the tabulated phase to a tile, and then a mixer to the core qubits."""
     real, imag, offsets = tables.real, tables.imag, tiling.offsets
     by_low_start, cross_start = table_starts(tiling)
     for run in range(len(offsets)):
         at, row = base + offsets[run], 8 * run
         high = 16 * (row >> tiling.low_bits)
         low, cross = by_low_start + 16 * (row & ((1 << tiling.low_bits) - 1)), cross_start + row
-        if next_base >= 0:
-            for line in range(0, RUN, 16):
-                prefetch(state, next_base + offsets[run] + line)
+        fetch_unswept(state, next_base, tiling, run)
         by_high = load(real, high), load(imag, high)
         lower = _phase_and_mix_four(state, at, real, imag, by_high, low, cross, tangents)
         upper = _phase_and_mix_four(state, at + 4 * ROW, real, imag, by_high, low + 64, cross + 4, tangents)
@@ -212,8 +228,8 @@ def apply_layer(
         if layer == 0:
             _prepare(state, tiling, tile, program.amplitudes[frame], tables.scratch)
         else:
-            mix_own(state, base, tiling, program.tangents[frame, layer - 1])
+            mix_own(state, base, as_variable(-1), tiling, program.tangents[frame, layer - 1])
         tabulate_phases(tables, tiling, tile, tile == start, program.shrink[frame, layer])
         next_base = tiling.bases[tile + 1] if tile + 1 < stop else -1
         phase_and_mix_core(state, base, next_base, tiling, tables, tangents)
-        mix_own(state, base, tiling, tangents)
+        mix_own(state, base, next_base, tiling, tangents)

@@ -170,13 +170,13 @@ def _differentiate(
             apply_layer(
                 zero, one, state, layout.far if (depth - layer) % 2 else near, tables, program, frame, layer
             )
-        mix_own(state, zero, near, program.tangents[frame, -1])
+        mix_own(state, zero, none, near, program.tangents[frame, -1])
 
         choose_function(tables, program, frame, none, 1.0, 0.0)
         tabulate_costs(tables, near, zero, whole)
         for index in range(len(state)):
             adjoint[index] = state[index]
-        summarise_tile(adjoint, near, zero, tables.real, summary)
+        summarise_tile(adjoint, none, near, zero, tables.real, summary)
         mean_cost, _, p_ml = exact_statistics(adjoint, near, tables, program, frame, summary)
         if of_cost:
             value[frame] = mean_cost
@@ -200,7 +200,7 @@ def _differentiate(
                 backwards[qubit] = -program.tangents[frame, layer, qubit]
             for carried in (state, adjoint):
                 phase_and_mix_core(carried, zero, none, near, tables, backwards)
-                mix_own(carried, zero, near, backwards)
+                mix_own(carried, zero, none, near, backwards)
             choose_function(tables, program, frame, layer, 1.0, 0.0)
             tabulate_costs(tables, near, zero, whole)
             overlaps = _overlaps(state, adjoint, terms, near, tables.real, x_slopes[frame, layer])

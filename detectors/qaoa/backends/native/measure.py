@@ -12,7 +12,7 @@ import numpy as np
 
 from detectors.arrays import Array, RealArray, WordArray
 from detectors.jit import as_variable, kernel
-from detectors.qaoa.backends.native.evolve import load_row, mix_own, store_row
+from detectors.qaoa.backends.native.evolve import fetch_unswept, load_row, mix_own, store_row
 from detectors.qaoa.backends.native.layout import LANE_QUBITS, ROW, Layout, Tiling, aligned_floats
 from detectors.qaoa.backends.native.program import Program
 from detectors.qaoa.backends.native.simd import (
@@ -64,7 +64,9 @@ def make_summary(layout: Layout) -> Summary:
 
 
 @kernel
-def summarise_tile(state: Array, tiling: Tiling, tile: int, costs: Array, summary: Summary) -> None:
+def summarise_tile(
+    state: Array, next_base: int, tiling: Tiling, tile: int, costs: Array, summary: Summary
+) -> None:
     """Measure a near tile whose tabulated costs are `costs`."""
     by_low, cross = table_starts(tiling)
     tree, rows, highs = summary.tree, 1 << tiling.low_bits, by_low // 16
@@ -73,6 +75,8 @@ def summarise_tile(state: Array, tiling: Tiling, tile: int, costs: Array, summar
         lowest, by_high = splat(np.inf), load(costs, 16 * high)
         at, group = tiling.bases[tile] + high * rows * ROW, tile * highs + high
         for low in range(rows):
+            if low % 8 == 0:
+                fetch_unswept(state, next_base, tiling, (high * rows + low) >> 3)
             real, imag = load_row(state, at + low * ROW)
             probability = add_product(real * real, imag, imag)
             cost = by_high + load(costs, by_low + 16 * low) + load_splat(costs, cross + high * rows + low)
@@ -100,9 +104,10 @@ def measure_tiles(
     """The last pass, over near tiles `start` to `stop`: finish the last mixer and measure."""
     choose_function(tables, program, frame, as_variable(-1), 1.0, 0.0)
     for tile in range(start, stop):
-        mix_own(state, tiling.bases[tile], tiling, program.tangents[frame, -1])
+        next_base = tiling.bases[tile + 1] if tile + 1 < stop else -1
+        mix_own(state, tiling.bases[tile], next_base, tiling, program.tangents[frame, -1])
         tabulate_costs(tables, tiling, tile, tile == start)
-        summarise_tile(state, tiling, tile, tables.real, summary)
+        summarise_tile(state, next_base, tiling, tile, tables.real, summary)
 
 
 @kernel
