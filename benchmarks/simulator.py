@@ -26,7 +26,8 @@ AER_SETTINGS = [
     {"fusion_enable": False},
     *({"fusion_max_qubit": size, "fusion_threshold": 1} for size in (2, 3, 4, 5)),
 ]
-# Above this, a peer takes so long that it runs only at the setting that won at this size.
+QSIM_FUSION_SIZES = [2, 3, 4, 5, 6]
+# Above this, Aer takes so long that it runs only at the setting that won at this size.
 LARGEST_SEARCH = 20
 
 
@@ -101,7 +102,7 @@ def aer_back_end_seconds(spins: int) -> float:
 
 
 def against_peers(sizes: list[int], qsim_python: str) -> Iterator[list[object]]:
-    aer_choices, qsim_choices = {"Aer": AER_SETTINGS, "Aer, diagonal gates": AER_SETTINGS}, [2, 3, 4, 5]
+    aer_choices = {"Aer": AER_SETTINGS, "Aer, diagonal gates": AER_SETTINGS}
     for spins in sizes:
         ours, batch = native_seconds(spins), circuits(spins, max(1, min(16, 2**18 >> spins)))
         peers = []
@@ -118,11 +119,10 @@ def against_peers(sizes: list[int], qsim_python: str) -> Iterator[list[object]]:
                 "gates": gates_of(batch[0]),
                 "shots": SHOTS,
                 "threads": machine.cores(),
-                "fusion": qsim_choices,
+                "fusion": QSIM_FUSION_SIZES,
             }
             taken, size = min(ask(qsim_python, "simulator_peer", json.dumps(task)))
             peers.append(("qsim", f"fusion {size}", taken))
-            qsim_choices = [size, size + 1]
         yield [spins, "native", "whole frames", duration(ours), ""]
         for name, setting, taken in peers:
             yield [spins, name, setting, duration(taken), f"{taken / ours:.0f}×"]
