@@ -4,9 +4,40 @@ The names in `__all__` are the public interface. Modules below this one may chan
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
 from detectors.errors import DetectorError, DetectorWarning, InputError
+
+if TYPE_CHECKING:
+    from detectors.batch import Batch as Batch
+    from detectors.batch import LinkShape as LinkShape
+    from detectors.classical.annealing import Annealing as Annealing
+    from detectors.classical.ep import ExpectationPropagation as ExpectationPropagation
+    from detectors.classical.exhaustive import ExhaustiveML as ExhaustiveML
+    from detectors.classical.kbest import KBest as KBest
+    from detectors.classical.linear import MMSE as MMSE
+    from detectors.classical.linear import ZeroForcing as ZeroForcing
+    from detectors.classical.sphere import SphereDecoder as SphereDecoder
+    from detectors.constellations import constellation as constellation
+    from detectors.contract import Detection as Detection
+    from detectors.contract import Detector as Detector
+    from detectors.contract import Workload as Workload
+    from detectors.least_squares import BinarySolution as BinarySolution
+    from detectors.least_squares import solve_binary_least_squares as solve_binary_least_squares
+    from detectors.least_squares_forms import QUBO as QUBO
+    from detectors.least_squares_forms import Ising as Ising
+    from detectors.least_squares_forms import ising_from_qubo as ising_from_qubo
+    from detectors.least_squares_forms import least_squares_from_qubo as least_squares_from_qubo
+    from detectors.least_squares_forms import qubo_from_ising as qubo_from_ising
+    from detectors.least_squares_forms import qubo_from_least_squares as qubo_from_least_squares
+    from detectors.machine import limit_threads as limit_threads
+    from detectors.qaoa.backends.journal import job_journal as job_journal
+    from detectors.qaoa.detector import QAOA as QAOA
+    from detectors.registry import create as create
+    from detectors.sampling import RandomGuessing as RandomGuessing
+    from detectors.sionna_bridge.block import to_sionna as to_sionna
+    from detectors.sionna_bridge.detector import SionnaDetector as SionnaDetector
+    from detectors.streaming import detect_stream as detect_stream
 
 # Imported on first use: the command line answers --help without loading NumPy or Numba.
 _HOMES = {
@@ -44,7 +75,7 @@ _HOMES = {
 __all__ = ["DetectorError", "DetectorWarning", "InputError", *_HOMES]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -1,0 +1,32 @@
+"""Programs rely on these names: add to the lists, and never take away."""
+
+import ast
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+PUBLIC = {
+    "angle_tables": """AngleTable Angles Entry TableError TableWarning default_name depth_one_cost load
+        shipped sk_energy""",
+    "detectors": """Annealing Batch BinarySolution Detection Detector DetectorError DetectorWarning
+        ExhaustiveML ExpectationPropagation InputError Ising KBest LinkShape MMSE QAOA QUBO RandomGuessing
+        SionnaDetector SphereDecoder Workload ZeroForcing constellation create detect_stream ising_from_qubo
+        job_journal least_squares_from_qubo limit_threads qubo_from_ising qubo_from_least_squares
+        solve_binary_least_squares to_sionna""",
+    "linksim": "DetectorError InputError OutputError Results load_results load_scenario run",
+}
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_a_type_checker_sees_each_public_name_as_a_program_does(name):
+    package = import_module(name)
+    assert sorted(package.__all__) == PUBLIC[name].split()
+    homes = {
+        alias.name: statement.module
+        for statement in ast.walk(ast.parse(Path(package.__file__).read_text(encoding="utf-8")))
+        if isinstance(statement, ast.ImportFrom)
+        for alias in statement.names
+    }
+    for public in package.__all__:
+        assert getattr(package, public) is getattr(import_module(homes[public]), public)
