@@ -246,7 +246,7 @@ def plot(named: dict[str, list[Row]], path: Path) -> None:
     right.set(xlabel="antennas n", ylabel="p_ml, geometric mean (dotted: 1/4096)", yscale="log")
     right.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     for axes in (left, right):
-        axes.set_xticks(range(10, 26, 2))
+        axes.set_xticks(range(10, 29, 2))
         axes.grid(alpha=0.3)
     figure.savefig(path, dpi=130)
 
