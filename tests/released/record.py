@@ -1,9 +1,11 @@
 """Record what a release stores and gives: `python record.py FOLDER`, with that release on the path.
 
-FOLDER holds the scenarios. It gains one store with a run of each, their job journal, and expected.json.
+FOLDER holds the scenarios. It gains one store with a run of each, their job journal, the traced paths
+and expected.json.
 """
 
 import json
+import os
 import shutil
 import sqlite3
 import sys
@@ -13,6 +15,8 @@ from contextlib import closing
 from pathlib import Path
 
 import linksim
+
+TABLES = ("rows", "rows_by_shots", "comparisons", "thresholds")
 
 
 def series_identities(out):
@@ -25,14 +29,14 @@ def series_identities(out):
 
 def main(folder):
     warnings.simplefilter("ignore")
+    os.environ["LINKSIM_CACHE"] = str(folder / "cache")
     expected = {}
     with tempfile.TemporaryDirectory() as scratch:
         out = Path(scratch)
         for scenario in sorted(folder.glob("*.toml")):
             results = linksim.run(scenario, out, workers=1)
             expected[scenario.stem] = {
-                "rows": results.rows,
-                "rows_by_shots": results.rows_by_shots,
+                **{table: getattr(results, table) for table in TABLES},
                 "identities": series_identities(out),
             }
         for name in ("results.sqlite", "jobs.sqlite"):

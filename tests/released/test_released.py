@@ -10,23 +10,37 @@ import pytest
 
 import linksim
 from linksim.execution.chunks import ChunkCounter
-from tests.released.record import series_identities
+from tests.released.record import TABLES, series_identities
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::detectors.DetectorWarning", "ignore::angle_tables.TableWarning"),
     pytest.mark.usefixtures("without_plots"),
 ]
-RELEASE = Path(__file__).with_name("89e0e29")
-EXPECTED = json.loads((RELEASE / "expected.json").read_text(encoding="utf-8"))
+RELEASES = {
+    file.parent: json.loads(file.read_bytes())
+    for file in sorted(Path(__file__).parent.glob("*/expected.json"))
+}
+each_scenario = pytest.mark.parametrize(
+    ("release", "name"),
+    [
+        pytest.param(release, name, id=f"{release.name}-{name}")
+        for release in RELEASES
+        for name in RELEASES[release]
+    ],
+)
 # An optimiser's path turns on the last digit of each value, which differs between processors.
 CHAOTIC = ("optimised", "from shots")
 PLACE = ("detector", "type", "channel", "modulation", "tx", "rx", "snr_db", "ebno_db", "frames", "status")
-# The release mitigated twirled measurements as if they were not. test_ibm.py has the right value.
+# 89e0e29 mitigated twirled measurements as if they were not. test_ibm.py has the right value.
 CORRECTED, BIASED = "ibm warm", ("mean_cost", "mean_square_cost", "relative_cost_error")
 
 
-def run(name, out):
-    return linksim.run(RELEASE / f"{name}.toml", out, workers=1)
+@pytest.fixture
+def run(release, name, tmp_path, monkeypatch):
+    """Traced paths differ between processors, so the release's own come from its cache."""
+    if (release / "cache").exists():
+        monkeypatch.setenv("LINKSIM_CACHE", str(shutil.copytree(release / "cache", tmp_path / "cache")))
+    return lambda: linksim.run(release / f"{name}.toml", tmp_path, workers=1)
 
 
 def assert_rows_hold(rows, expected, **tolerance):
@@ -53,15 +67,24 @@ def jobs(folder):
         return journal.execute("SELECT tag, content, state, seconds FROM jobs ORDER BY tag").fetchall()
 
 
-def test_the_store_opens_whole(tmp_path):
-    shutil.copy(RELEASE / "results.sqlite", tmp_path)
-    assert_rows_hold(linksim.load_results(tmp_path).rows, [*EXPECTED.values()][-1]["rows"], rel=1e-9)
+def assert_tables_hold(results, expected):
+    for table in TABLES[1:]:
+        if table in expected:
+            assert_rows_hold(getattr(results, table), expected[table], rel=1e-9)
 
 
-@pytest.mark.parametrize("name", EXPECTED)
-def test_running_a_stored_scenario_again_computes_nothing(name, tmp_path, monkeypatch):
+@pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
+def test_the_store_opens_whole(release, tmp_path):
+    shutil.copy(release / "results.sqlite", tmp_path)
+    results, last = linksim.load_results(tmp_path), [*RELEASES[release].values()][-1]
+    assert_rows_hold(results.rows, last["rows"], rel=1e-9)
+    assert_tables_hold(results, last)
+
+
+@each_scenario
+def test_running_a_stored_scenario_again_computes_nothing(release, name, run, tmp_path, monkeypatch):
     for file in ("results.sqlite", "jobs.sqlite"):
-        shutil.copy(RELEASE / file, tmp_path)
+        shutil.copy(release / file, tmp_path)
     before, count = jobs(tmp_path), ChunkCounter.__call__
 
     def count_only_the_corrected(counter, chunk):
@@ -69,19 +92,23 @@ def test_running_a_stored_scenario_again_computes_nothing(name, tmp_path, monkey
         return count(counter, chunk)
 
     monkeypatch.setattr(ChunkCounter, "__call__", count_only_the_corrected)
-    results = run(name, tmp_path)
+    results = run()
     assert jobs(tmp_path) == before
     # The next test compares what is simulated again, in single precision.
     again = ("seconds_per_frame", "noiseless_relative_cost_error")
-    assert_rows_hold(results.rows, [unbiased(row, *again) for row in EXPECTED[name]["rows"]], rel=1e-9)
-    assert_rows_hold(results.rows_by_shots, EXPECTED[name]["rows_by_shots"], rel=1e-9)
+    assert_rows_hold(
+        results.rows, [unbiased(row, *again) for row in RELEASES[release][name]["rows"]], rel=1e-9
+    )
+    assert_tables_hold(results, RELEASES[release][name])
 
 
-@pytest.mark.parametrize("name", EXPECTED)
-def test_a_fresh_run_gives_the_labels_identities_and_figures_and_submits_no_stored_job(name, tmp_path):
-    shutil.copy(RELEASE / "jobs.sqlite", tmp_path)
-    before, expected = jobs(tmp_path), EXPECTED[name]
-    results = run(name, tmp_path)
+@each_scenario
+def test_a_fresh_run_gives_the_labels_identities_and_figures_and_submits_no_stored_job(
+    release, name, run, tmp_path
+):
+    shutil.copy(release / "jobs.sqlite", tmp_path)
+    before, expected = jobs(tmp_path), RELEASES[release][name]
+    results = run()
     identities = series_identities(tmp_path)
     for row, old, identity in zip(results.rows, expected["rows"], identities, strict=True):
         if old["detector"].startswith(CORRECTED):
