@@ -6,8 +6,8 @@ from functools import cache
 from pathlib import Path
 
 from angle_tables import schema
+from angle_tables._infrastructure.slips import is_slip
 from angle_tables.errors import TableError
-from angle_tables.slips import is_slip
 from angle_tables.table import AngleTable
 
 _DATA = Path(__file__).parent / "data"

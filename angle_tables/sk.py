@@ -16,8 +16,8 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from angle_tables._infrastructure.kernel_cache import cached_kernel
 from angle_tables.errors import TableError
-from angle_tables.kernel_cache import cached_kernel
 from angle_tables.schedule import Schedule, finite_reals
 from angle_tables.table import RealArray
 

@@ -7,10 +7,10 @@ import numpy as np
 
 import detectors
 from benchmarks.harness import table
+from detectors.circuits.contract import Circuits
+from detectors.circuits.native.simulator import NativeBackend
 from detectors.ising import IsingBatch, ising_from_link
 from detectors.qaoa.angles.variational import AngleSearch
-from detectors.qaoa.backends.contract import Circuits
-from detectors.qaoa.backends.native.simulator import NativeBackend
 from examples.binary_least_squares_study import PAPER_ANNEALING, SWEEPS, Problem, annealing_row, make_problems
 
 DEPTH, EVALUATIONS, RUNS = 3, 400, 200

@@ -4,10 +4,10 @@ import numpy as np
 
 from benchmarks.harness import seconds
 from detectors.base import machine
-from detectors.qaoa.backends.native.emitting.control import Variable, loop
-from detectors.qaoa.backends.native.emitting.entry import compiled
-from detectors.qaoa.backends.native.emitting.values import Buffer, Value, add_product
-from detectors.qaoa.backends.native.processor import Registers, native_registers
+from detectors.circuits.native.emitting.control import Variable, loop
+from detectors.circuits.native.emitting.entry import compiled
+from detectors.circuits.native.emitting.values import Buffer, Value, add_product
+from detectors.circuits.native.processor import Registers, native_registers
 
 _TURNS = 5_000_000
 
@@ -36,5 +36,5 @@ def multiply_adds_a_second() -> float:
     def work(*_: int) -> None:
         kernel(np.full(registers.lanes * (1 + _chains(registers)), 0.5, np.float32), _TURNS)
 
-    fastest = min(seconds(lambda: machine.share(work, threads), budget=0.02) for _ in range(3))
+    fastest = min(seconds(lambda: machine.parallel_for(work, threads), budget=0.02) for _ in range(3))
     return threads * _TURNS * _chains(registers) * registers.lanes / fastest

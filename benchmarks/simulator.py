@@ -21,7 +21,7 @@ from benchmarks.simulator_worker import DEPTH, frame_timer
 from detectors.base import machine
 from detectors.base.arrays import Array
 from detectors.base.jit import kernel
-from detectors.qaoa.backends.native.processor import AVX512, native_registers
+from detectors.circuits.native.processor import AVX512, native_registers
 
 ROUNDS = 9
 TABLES = ("peak", "peers", "memory", "builds")

@@ -17,10 +17,10 @@ from qiskit_aer.noise import NoiseModel, pauli_error
 import detectors
 from benchmarks.harness import duration, processor, seconds, table
 from detectors.batch import make_batch
-from detectors.qaoa.backends.plans import Plan
-from detectors.qaoa.backends.qiskit.noise import device_noise
-from detectors.qaoa.backends.qiskit.simulated import Simulated
-from detectors.qaoa.backends.trajectories.channels import DeviceNoise
+from detectors.circuits.plans import Plan
+from detectors.circuits.qiskit.noise import device_noise
+from detectors.circuits.qiskit.simulated import Simulated
+from detectors.circuits.trajectories.channels import DeviceNoise
 
 CIRCUITS: dict[str, dict[str, Any]] = {
     "paper, depth 1": {"angles": "published", "depth": 1},

@@ -13,6 +13,10 @@ if TYPE_CHECKING:
     from detectors.batch import Batch as Batch
     from detectors.batch import LinkShape as LinkShape
     from detectors.batch import ising_problems as ising_problems
+    from detectors.circuits.contract import Backend as Backend
+    from detectors.circuits.contract import Circuits as Circuits
+    from detectors.circuits.contract import CircuitShape as CircuitShape
+    from detectors.circuits.ibm.journal import job_journal as job_journal
     from detectors.classical.amp import MessagePassing as MessagePassing
     from detectors.classical.ep import ExpectationPropagation as ExpectationPropagation
     from detectors.classical.exhaustive import ExhaustiveML as ExhaustiveML
@@ -35,10 +39,6 @@ if TYPE_CHECKING:
     from detectors.least_squares.forms import qubo_from_least_squares as qubo_from_least_squares
     from detectors.least_squares.solver import BinarySolution as BinarySolution
     from detectors.least_squares.solver import solve_binary_least_squares as solve_binary_least_squares
-    from detectors.qaoa.backends.contract import Backend as Backend
-    from detectors.qaoa.backends.contract import Circuits as Circuits
-    from detectors.qaoa.backends.contract import CircuitShape as CircuitShape
-    from detectors.qaoa.backends.ibm.journal import job_journal as job_journal
     from detectors.qaoa.detector import QAOA as QAOA
     from detectors.reductions.splitting import Split as Split
     from detectors.registry import create as create
@@ -77,14 +77,14 @@ _HOMES = {
     "Annealing": "samplers.annealing",
     "RandomGuessing": "samplers.guessing",
     "QAOA": "qaoa.detector",
-    "Backend": "qaoa.backends.contract",
-    "Circuits": "qaoa.backends.contract",
-    "CircuitShape": "qaoa.backends.contract",
+    "Backend": "circuits.contract",
+    "Circuits": "circuits.contract",
+    "CircuitShape": "circuits.contract",
     "Samples": "samplers.strings",
     "Split": "reductions.splitting",
     "SionnaDetector": "sionna_bridge.detector",
     "to_sionna": "sionna_bridge.block",
-    "job_journal": "qaoa.backends.ibm.journal",
+    "job_journal": "circuits.ibm.journal",
     "detect_stream": "streaming",
     "solve_binary_least_squares": "least_squares.solver",
     "BinarySolution": "least_squares.solver",

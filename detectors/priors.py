@@ -15,26 +15,26 @@ from detectors.ising import IsingBatch
 _LEAST_VARIANCE = 0.1
 
 
-def level_surprises(batch: Batch) -> RealArray:
+def level_prior_costs(batch: Batch) -> RealArray:
     """−log P of each level in nats, less that of the likeliest, [frames, dimensions, levels]."""
     symbols = batch.link.constellation
     if batch.prior is None:
         return np.zeros((len(batch), batch.link.dimensions, len(symbols.amplitudes)))
-    return surprises_from_llr(symbols, batch.prior)
+    return prior_costs_from_llr(symbols, batch.prior)
 
 
-def surprises_from_llr(symbols: Constellation, llr: RealArray) -> RealArray:
-    """`level_surprises` for any LLRs shaped like the bits."""
+def prior_costs_from_llr(symbols: Constellation, llr: RealArray) -> RealArray:
+    """`level_prior_costs` for any LLRs shaped like the bits."""
     by_dimension = symbols.by_dimension(llr)
-    surprises = np.zeros((*by_dimension.shape[:2], len(symbols.amplitudes)))
+    prior_costs = np.zeros((*by_dimension.shape[:2], len(symbols.amplitudes)))
     for bit, signs in enumerate(1.0 - 2.0 * symbols.labels.T):
-        surprises += np.maximum(by_dimension[..., bit, None] * signs, 0)
-    return surprises
+        prior_costs += np.maximum(by_dimension[..., bit, None] * signs, 0)
+    return prior_costs
 
 
 def level_penalties(batch: Batch) -> RealArray:
     """What the prior adds to ‖y − Hx‖² for each level, at least 0, [frames, dimensions, levels]."""
-    return level_surprises(batch) * batch.cost_per_nat[:, None, None]
+    return level_prior_costs(batch) * batch.cost_per_nat[:, None, None]
 
 
 def amplitude_moments(symbols: Constellation, llr: RealArray) -> tuple[RealArray, RealArray]:

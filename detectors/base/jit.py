@@ -8,7 +8,7 @@ import numba
 import numpy as np
 from numba.core import event
 
-from angle_tables.kernel_cache import WAITING_EVENT, Function, cached_kernel
+from angle_tables._infrastructure.kernel_cache import WAITING_EVENT, Function, cached_kernel
 
 # Every fast-math freedom except assuming finite values: searches use infinity as a bound.
 _REORDERING = {"contract", "reassoc", "nsz", "arcp"}

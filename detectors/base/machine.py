@@ -50,7 +50,7 @@ def _pool(process_id: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(cores(), thread_name_prefix="detectors")
 
 
-def share(work: Callable[..., Any], total: int, *arguments: Any, grain: int = 1) -> None:
+def parallel_for(work: Callable[..., Any], total: int, *arguments: Any, grain: int = 1) -> None:
     """Call `work(start, stop, *arguments)` on slices of `range(total)`, one slice a thread.
 
     Slices hold at least `grain` items, so that small jobs skip the cost of waking a thread.

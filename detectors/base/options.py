@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Literal, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from angle_tables.slips import is_slip
+from angle_tables._infrastructure.slips import is_slip
 from detectors.base.errors import InputError
 
 _base_folder: ContextVar[Path] = ContextVar("base_folder", default=Path())

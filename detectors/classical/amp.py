@@ -18,8 +18,8 @@ from detectors.batch import Batch, LinkShape
 from detectors.classical.demapping import Estimates
 from detectors.classical.gram import SMALLEST_LOAD, TINY, GramDetector
 from detectors.contract import Detection, Workload
-from detectors.priors import level_surprises
-from detectors.samplers.parts import decide_in_parts, frames_in_cache
+from detectors.parts import decide_in_parts, frames_in_cache
+from detectors.priors import level_prior_costs
 
 # A level this many nats below the likeliest has no weight that a double could show.
 _NEGLIGIBLE = 40.0
@@ -51,7 +51,7 @@ class MessagePassing(GramDetector):
         model, symbols = batch.real, batch.link.constellation
         mean, variance = np.empty((2, len(batch), batch.link.dimensions))
         frames = model.y, np.ascontiguousarray(model.h.swapaxes(1, 2)), model.noise_var
-        levels = symbols.amplitudes, level_surprises(batch)
+        levels = symbols.amplitudes, level_prior_costs(batch)
         _pass_messages(*frames, *levels, self.iterations, self.damping, mean, variance)
         return Estimates(mean, variance, symbols, batch.prior).detection(soft=self.soft)
 
@@ -62,17 +62,17 @@ def _frame_bytes(link: LinkShape) -> int:
 
 @inlined
 def _denoise(
-    z: float, precision: float, amplitudes: RealArray, surprises: RealArray, j: int
+    z: float, precision: float, amplitudes: RealArray, prior_costs: RealArray, j: int
 ) -> tuple[float, float]:
     """The posterior mean and variance of amplitude j."""
     top, mode = -np.inf, 0.0
     for level, x in enumerate(amplitudes):
-        score = x * (z - x / 2) * precision - surprises[j, level]
+        score = x * (z - x / 2) * precision - prior_costs[j, level]
         if score > top:
             top, mode = score, x
     total, first, second = 1.0, 0.0, 0.0
     for level, x in enumerate(amplitudes):
-        score = x * (z - x / 2) * precision - surprises[j, level] - top
+        score = x * (z - x / 2) * precision - prior_costs[j, level] - top
         if x != mode and score > -_NEGLIGIBLE:
             weight = np.exp(min(score, 0.0))
             total, first, second = (
@@ -89,7 +89,7 @@ def _pass_messages(
     columns: RealArray,
     noise_vars: RealArray,
     amplitudes: RealArray,
-    surprises: RealArray,
+    prior_costs: RealArray,
     iterations: int,
     damping: float,
     mean: RealArray,
@@ -98,7 +98,7 @@ def _pass_messages(
     d, rows = columns.shape[1:]
     energy, smoothed, residual, scaled = np.empty(d), np.zeros(d), np.empty(rows), np.empty(rows)
     for frame in range(len(y)):
-        h, surprise, strongest = columns[frame], surprises[frame], 0.0
+        h, prior_cost, strongest = columns[frame], prior_costs[frame], 0.0
         for j in range(d):
             total = 0.0
             for i in range(rows):
@@ -113,7 +113,7 @@ def _pass_messages(
             for i in range(rows):
                 residual[i] = y[frame, i]
             for j in range(d):
-                x, doubt = _denoise(mean[frame, j], 1 / variance[frame, j], amplitudes, surprise, j)
+                x, doubt = _denoise(mean[frame, j], 1 / variance[frame, j], amplitudes, prior_cost, j)
                 smoothed[j], left = kept * smoothed[j] + (1 - kept) * x, left + energy[j] * doubt
                 for i in range(rows):
                     residual[i] -= h[j, i] * x

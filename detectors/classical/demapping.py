@@ -6,11 +6,11 @@ import numpy as np
 
 from detectors.base.arrays import BitArray, RealArray
 from detectors.base.jit import inlined, kernel
-from detectors.base.machine import share
+from detectors.base.machine import parallel_for
 from detectors.classical.gram import TINY
 from detectors.constellations import Constellation
 from detectors.contract import Detection
-from detectors.priors import surprises_from_llr
+from detectors.priors import prior_costs_from_llr
 from detectors.soft import LLR_LIMIT
 
 
@@ -38,7 +38,7 @@ class Estimates:
         with np.errstate(over="ignore", under="ignore"):
             scores /= np.maximum(self.variance, TINY)[..., None]
             if self.prior is not None:
-                scores -= surprises_from_llr(self.symbols, self.prior)
+                scores -= prior_costs_from_llr(self.symbols, self.prior)
                 scores -= scores.max(axis=-1, keepdims=True)
             weights: RealArray = np.exp(scores)
         weights /= weights.sum(axis=-1, keepdims=True)
@@ -65,7 +65,7 @@ class Estimates:
             llr = np.empty((*self.mean.shape, symbols.bits_per_axis))
             prior = None if self.prior is None else np.ascontiguousarray(symbols.by_dimension(self.prior))
             arguments = self.mean, self.variance, prior, symbols.amplitudes, symbols.labels, max_log, llr
-            share(_demap, len(llr), *arguments, grain=1 + 4096 // llr[0].size)
+            parallel_for(_demap, len(llr), *arguments, grain=1 + 4096 // llr[0].size)
             llr = symbols.in_bit_order(llr)
         return llr.clip(-LLR_LIMIT, LLR_LIMIT, out=llr)
 

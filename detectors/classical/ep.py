@@ -12,7 +12,7 @@ from pydantic import Field
 
 from detectors.base.arrays import RealArray
 from detectors.base.jit import inlined, kernel
-from detectors.base.machine import share
+from detectors.base.machine import parallel_for
 from detectors.batch import Batch, LinkShape
 from detectors.classical.demapping import Estimates
 from detectors.classical.gram import (
@@ -40,7 +40,7 @@ from detectors.classical.lanes import (
     where_less,
 )
 from detectors.contract import Detection, Workload
-from detectors.priors import gaussian_prior, level_surprises
+from detectors.priors import gaussian_prior, level_prior_costs
 
 # An amplitude that the link says nothing about gets this precision, so that it can be divided by.
 _LEAST_PRECISION = 1e-100
@@ -72,7 +72,7 @@ class ExpectationPropagation(GramDetector):
     def _estimates(self, batch: Batch) -> Estimates:
         link, symbols, frames = batch.link, batch.link.constellation, Frames.of(batch)
         mean, variance = np.empty((2, len(batch), link.dimensions))
-        known = None if batch.prior is None else (*gaussian_prior(batch), level_surprises(batch))
+        known = None if batch.prior is None else (*gaussian_prior(batch), level_prior_costs(batch))
 
         def propagate(start: int, stop: int) -> None:
             beliefs = None
@@ -82,7 +82,7 @@ class ExpectationPropagation(GramDetector):
             arrays = Workspace.of(link), aligned_zeros(3, link.dimensions, LANES), symbols.amplitudes
             _propagate(start, stop, frames, *arrays, beliefs, self.iterations, self.damping, mean, variance)
 
-        share(propagate, len(batch), grain=self.grain(link))
+        parallel_for(propagate, len(batch), grain=self.grain(link))
         return Estimates(mean, variance, symbols, batch.prior)
 
 
@@ -91,7 +91,7 @@ class _Beliefs(NamedTuple):
 
     mean: RealArray  # [frames, d], of the first sites
     variance: RealArray
-    surprises: RealArray  # [frames, d · levels]
+    prior_costs: RealArray  # [frames, d · levels]
     in_lanes: RealArray  # [d, levels, lanes], those of the frames at hand
 
 
@@ -150,8 +150,8 @@ def _propagate(
                 store(sites, 0, j, 1.0 / gather(beliefs.variance, first, last, j))
                 store(sites, 1, j, load(sites, 0, j) * gather(beliefs.mean, first, last, j))
                 for level in range(len(amplitudes)):
-                    surprise = gather(beliefs.surprises, first, last, j * len(amplitudes) + level)
-                    store(beliefs.in_lanes, j, level, surprise)
+                    prior_cost = gather(beliefs.prior_costs, first, last, j * len(amplitudes) + level)
+                    store(beliefs.in_lanes, j, level, prior_cost)
         for iteration in range(iterations):
             for j in range(d):
                 noise, least = load(sites, 2, j), SMALLEST_LOAD * load(gram, j, j) + TINY

@@ -5,7 +5,7 @@ import numpy as np
 from detectors.base.arrays import Array, RealArray
 from detectors.base.errors import InputError
 from detectors.base.jit import kernel
-from detectors.base.machine import share
+from detectors.base.machine import parallel_for
 from detectors.batch import Batch, LinkShape
 from detectors.classical.gram import (
     Frames,
@@ -67,7 +67,7 @@ class ExhaustiveML(GramDetector):
                 start, stop, frames, Workspace.of(link), *tables, symbols.amplitudes, penalties, best, lowest
             )
 
-        share(search, len(batch), grain=self.grain(link))
+        parallel_for(search, len(batch), grain=self.grain(link))
         shifts = symbols.bits_per_axis * np.arange(d, dtype=np.int32)
         bits = symbols.bits_from_levels((best.astype(np.int32) >> shifts) & (levels - 1))
         if not self.soft:

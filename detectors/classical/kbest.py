@@ -8,7 +8,7 @@ from pydantic import Field
 
 from detectors.base.arrays import Array, BitArray, RealArray
 from detectors.base.jit import kernel
-from detectors.base.machine import share
+from detectors.base.machine import parallel_for
 from detectors.batch import Batch, LinkShape
 from detectors.classical.gram import GramDetector
 from detectors.classical.lanes import aligned_zeros
@@ -24,7 +24,7 @@ from detectors.classical.tree import (
     tree_seconds,
 )
 from detectors.contract import Detection, Workload
-from detectors.samplers.parts import frames_in_cache
+from detectors.parts import frames_in_cache
 from detectors.soft import CHECK_RIVALS, LLR_LIMIT, list_llr
 
 _SHAPINGS = {
@@ -93,7 +93,7 @@ class KBest(GramDetector):
                 search(slice(first, end), *_textbook_trees(batch.part(first, end)))
 
         if self.tree == "mmse-sqrd":
-            share(search_textbook, len(batch), grain=self.grain(link))
+            parallel_for(search_textbook, len(batch), grain=self.grain(link))
         else:
             search_trees(batch, _SHAPINGS[self.tree], search, self.grain(link))
         return Detection(symbols.bits_from_levels(best), llr)

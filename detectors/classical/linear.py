@@ -8,7 +8,7 @@ from pydantic import Field
 
 from detectors.base.arrays import RealArray
 from detectors.base.jit import kernel
-from detectors.base.machine import share
+from detectors.base.machine import parallel_for
 from detectors.batch import Batch, LinkShape
 from detectors.classical.demapping import Estimates
 from detectors.classical.gram import (
@@ -68,7 +68,7 @@ class _Linear(GramDetector):
         def equalise(start: int, stop: int) -> None:
             _equalise(start, stop, frames, Workspace.of(link), load_per_noise, soft, *outputs)
 
-        share(equalise, len(batch), grain=self.grain(link))
+        parallel_for(equalise, len(batch), grain=self.grain(link))
         delicate = np.flatnonzero(~(magnification < _LARGEST_MAGNIFICATION))
         size = 1 + (1 << 18) // (link.dimensions * max(link.rows, link.dimensions))
         for start in range(0, len(delicate), size):

@@ -12,7 +12,7 @@ from pydantic import Field
 
 from detectors.base.arrays import RealArray
 from detectors.base.jit import kernel
-from detectors.base.machine import share
+from detectors.base.machine import parallel_for
 from detectors.batch import LLR_LIMIT, Batch, LinkShape
 from detectors.classical.demapping import Estimates
 from detectors.classical.gram import (
@@ -77,7 +77,7 @@ class MMSEPIC(GramDetector):
         def cancel(start: int, stop: int) -> None:
             _cancel(start, stop, frames, Workspace.of(link), *moments, mean, variance)
 
-        share(cancel, len(batch), grain=self.grain(link))
+        parallel_for(cancel, len(batch), grain=self.grain(link))
         return Estimates(mean, variance, link.constellation, belief)
 
 

@@ -18,7 +18,7 @@ from detectors.classical.gram import GramDetector
 from detectors.classical.lattice import lattice_seconds, reduced_lattice
 from detectors.classical.ordering import Ordering, Triangles, triangle_bytes, triangle_seconds, triangles
 from detectors.contract import Detection, Workload
-from detectors.samplers.parts import decide_in_parts, frames_in_cache
+from detectors.parts import decide_in_parts, frames_in_cache
 from detectors.soft import list_llr
 
 

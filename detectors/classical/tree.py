@@ -19,7 +19,7 @@ import numpy as np
 
 from detectors.base.arrays import Array, RealArray
 from detectors.base.jit import inlined, kernel
-from detectors.base.machine import share
+from detectors.base.machine import parallel_for
 from detectors.batch import Batch, LinkShape
 from detectors.classical.gram import (
     SMALLEST_LOAD,
@@ -84,7 +84,7 @@ def search_trees(batch: Batch, shaping: Shaping, search: Callable[[slice, Trees]
             _grow(first, end, frames, workspace, rows, shaping, peak, trees)
             search(slice(first, end), trees)
 
-    share(search_span, len(batch), grain=grain)
+    parallel_for(search_span, len(batch), grain=grain)
 
 
 def tree_penalties(batch: Batch, span: slice, trees: Trees) -> RealArray | None:

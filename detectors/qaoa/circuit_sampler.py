@@ -7,15 +7,15 @@ import numpy as np
 from detectors.base import machine
 from detectors.base.arrays import Array
 from detectors.batch import Batch, LinkShape
+from detectors.circuits.contract import Backend, Circuits, CircuitShape
 from detectors.contract import Detection, Detector, Facts, Workload, facts_in_turn
 from detectors.ising import IsingBatch
+from detectors.parts import decide_in_parts
 from detectors.priors import posterior_ising
 from detectors.qaoa.angles.variational import AngleSearch
-from detectors.qaoa.backends.contract import Backend, Circuits, CircuitShape
 from detectors.qaoa.layers import Layers
 from detectors.qaoa.polish import polished
-from detectors.samplers.parts import decide_in_parts, frames_in_a_part
-from detectors.samplers.scoring import Draw, Scoring
+from detectors.samplers.scoring import Draw, Scoring, frames_in_a_part
 from detectors.samplers.strings import Samples
 
 

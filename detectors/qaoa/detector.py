@@ -74,7 +74,7 @@ class QAOA(QAOAOptions, SamplingDetector):
 
         Variational angles are optimised first. Of a frame with several circuits it is the first.
         """
-        from detectors.qaoa.backends.qiskit.logical import logical_circuit
+        from detectors.circuits.qiskit.logical import logical_circuit
 
         if self.inner != "qaoa":
             raise InputError(f'inner = "{self.inner}" runs no circuit; remove it to get one')

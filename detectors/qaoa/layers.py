@@ -9,11 +9,11 @@ from angle_tables import Angles, AngleTable
 from detectors.base.arrays import Array, RealArray
 from detectors.base.errors import InputError
 from detectors.batch import Batch, LinkShape
+from detectors.circuits.contract import Circuits, CircuitShape, Hamiltonians
 from detectors.ising import IsingBatch
 from detectors.priors import posterior_ising
 from detectors.qaoa.angles.lookup import TableChoice
 from detectors.qaoa.angles.scaling import gamma_scale, snr_db
-from detectors.qaoa.backends.contract import Circuits, CircuitShape, Hamiltonians
 from detectors.qaoa.warm_start import ESTIMATORS, start_state
 from detectors.qaoa.whitening import whitened_layers
 

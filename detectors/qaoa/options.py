@@ -11,9 +11,9 @@ import angle_tables
 from angle_tables import AngleTable
 from angle_tables.schema import Encoding, Hamiltonian
 from detectors.base.options import find_name, match_name, resolve_path
+from detectors.circuits.options import BackendOptions
 from detectors.qaoa.angles.given import GivenAngles, check_lists, read_lists
 from detectors.qaoa.angles.variational import Optimizer, fewest_evaluations
-from detectors.qaoa.backends.options import BackendOptions
 from detectors.qaoa.form import FirstLayer, LayerForm
 from detectors.samplers.detector import MAX_SHOTS
 

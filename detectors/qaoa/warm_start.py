@@ -8,7 +8,7 @@ from detectors.classical.ep import ExpectationPropagation
 from detectors.classical.linear import MMSE
 from detectors.constellations import Constellation
 from detectors.ising import spin_bits_from_levels
-from detectors.priors import level_surprises
+from detectors.priors import level_prior_costs
 
 ESTIMATORS: dict[str, MMSE | ExpectationPropagation] = {"mmse": MMSE(), "ep": ExpectationPropagation()}
 
@@ -26,7 +26,7 @@ def start_state(batch: Batch, estimator: str) -> RealArray:
     """⟨Z_j⟩ of each qubit, [frames, n]."""
     posterior = ESTIMATORS[estimator].posterior(batch)
     if batch.prior is not None and not ESTIMATORS[estimator].takes_prior:
-        belief = np.log(np.maximum(posterior, 1e-300)) - level_surprises(batch)
+        belief = np.log(np.maximum(posterior, 1e-300)) - level_prior_costs(batch)
         posterior = np.exp(belief - belief.max(axis=2, keepdims=True))
         posterior /= posterior.sum(axis=2, keepdims=True)
     levels = np.arange(posterior.shape[2])[:, None]

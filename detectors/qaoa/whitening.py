@@ -21,7 +21,7 @@ from angle_tables.schedule import Schedule
 from detectors.base.arrays import Array, RealArray
 from detectors.base.jit import fast_kernel, kernel
 from detectors.batch import LLR_LIMIT, Batch, spin_channel
-from detectors.qaoa.backends.contract import Hamiltonians
+from detectors.circuits.contract import Hamiltonians
 
 # Limits of aν. Within them rounding stays below 1e-5, even on a singular channel without noise.
 _RIDGE_RANGE = 1e-10, 1e8

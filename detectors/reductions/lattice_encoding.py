@@ -11,11 +11,11 @@ from detectors.batch import Batch, LinkShape
 from detectors.classical.lattice import lattice_seconds
 from detectors.contract import Detection, Detector, Facts, Workload, facts_in_turn
 from detectors.ising import spin_bits_from_levels
+from detectors.parts import decide_in_parts
 from detectors.reductions.cubes import CubeSearch, cube_link
 from detectors.reductions.moves import START, cost_offset
 from detectors.reductions.statistics import over_rounds, renamed
-from detectors.samplers.parts import decide_in_parts, frames_in_a_part
-from detectors.samplers.scoring import Scoring
+from detectors.samplers.scoring import Scoring, frames_in_a_part
 from detectors.samplers.strings import Samples, pack
 
 # Of several cubes, only this many of each one's best distinct samples are kept for the LLRs.

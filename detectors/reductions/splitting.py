@@ -12,9 +12,10 @@ from detectors.base.errors import InputError
 from detectors.batch import Batch, LinkShape
 from detectors.classical.lanes import LANES
 from detectors.contract import Detection, Detector, Facts, Workload, facts_in_turn
+from detectors.parts import decide_in_parts
 from detectors.reductions.moves import START, Search, SubProblems, cost_offset, sub_link
 from detectors.reductions.statistics import over_rounds, renamed
-from detectors.samplers.parts import decide_in_parts, frames_in_a_part
+from detectors.samplers.scoring import frames_in_a_part
 from detectors.soft import list_llr
 
 

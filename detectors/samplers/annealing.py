@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 from detectors.base.arrays import RealArray, WordArray
 from detectors.base.errors import InputError
 from detectors.base.jit import inlined, kernel
-from detectors.base.machine import share
+from detectors.base.machine import parallel_for
 from detectors.base.randomness import random_uniform, random_word
 from detectors.batch import Batch, LinkShape
 from detectors.contract import Workload
@@ -103,7 +103,7 @@ class Annealing(SamplingDetector):
         strings = np.empty((len(problems), self.samples_per_frame(), word_count(problems.spins)), np.uint64)
         modes = self.temperature_unit == "field", self.sweeps is None, self.keep == "best"
         arguments = couplings, fields, seeds, temperatures, reads, evaluations, *modes, strings
-        share(_anneal, len(problems), *arguments, grain=1 + 20_000 // evaluations)
+        parallel_for(_anneal, len(problems), *arguments, grain=1 + 20_000 // evaluations)
         return Samples(strings, {"evaluations": np.full(len(problems), evaluations)})
 
     def _budget(self, spins: int) -> tuple[int, int]:

@@ -8,9 +8,9 @@ from detectors.base.options import Options
 from detectors.batch import Batch
 from detectors.contract import Detection, Detector
 from detectors.ising import IsingBatch
+from detectors.parts import decide_in_parts
 from detectors.priors import posterior_ising
-from detectors.samplers.parts import decide_in_parts, frames_in_a_part
-from detectors.samplers.scoring import Scoring
+from detectors.samplers.scoring import Scoring, frames_in_a_part
 from detectors.samplers.strings import Samples
 from detectors.soft import CHECK_RIVALS
 

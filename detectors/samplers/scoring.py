@@ -6,12 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from detectors.base.arrays import Array, BitArray
-from detectors.batch import Batch
-from detectors.contract import Detection
+from detectors.batch import Batch, LinkShape
+from detectors.contract import Detection, Workload
 from detectors.ising import IsingBatch, levels_from_spin_bits
 from detectors.priors import posterior_ising
-from detectors.samplers.strings import Samples, lowest_cost_by_level, sample_costs, unpack
+from detectors.samplers.strings import Samples, lowest_cost_by_level, sample_costs, unpack, word_count
 from detectors.soft import list_llr
+
+# Parts of about this size stay in the last cache level.
+_PART_BYTES = 8 << 20
 
 Draw = Callable[[Batch, IsingBatch], Samples]
 """Draws strings for a batch's Ising problems."""
@@ -56,3 +59,9 @@ class Scoring:
             for count in sorted({shots, *(1 << k for k in range(shots.bit_length()))}):
                 by_shots[count] = symbols.bits_from_levels(levels_at(scores[:, :count].argmin(axis=1)))
         return Detection(symbols.bits_from_levels(levels), llr, stats, by_shots)
+
+
+def frames_in_a_part(link: LinkShape, workload: Workload, samples: int) -> int:
+    """How many frames to take at once, with `samples` strings for each."""
+    frame_bytes = 8 * (samples * (word_count(link.spins) + 1) + 3 * link.spins**2)
+    return workload.batch_frames or max(1, _PART_BYTES // frame_bytes)

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from detectors.base.arrays import Array, BitArray, RealArray, WordArray
 from detectors.base.jit import fast_kernel, inlined, kernel
-from detectors.base.machine import share
+from detectors.base.machine import parallel_for
 from detectors.ising import IsingBatch
 
 _SIGNS = 1.0 - 2 * (np.arange(16) >> np.arange(4)[:, None] & 1)  # [spin, string] of a group
@@ -61,14 +61,14 @@ def sample_costs(problems: IsingBatch, samples: WordArray) -> RealArray:
     couplings, fields = np.ascontiguousarray(problems.couplings), np.ascontiguousarray(problems.fields)
     grain = 1 + 200_000 // samples.shape[1]
     score = _score_from_full_table if 2**problems.spins <= 4 * samples.shape[1] else _score
-    share(score, len(problems), couplings, fields, np.ascontiguousarray(samples), costs, grain=grain)
+    parallel_for(score, len(problems), couplings, fields, np.ascontiguousarray(samples), costs, grain=grain)
     return costs
 
 
 def lowest_cost_by_level(samples: WordArray, costs: RealArray, dimensions: int, bits: int) -> RealArray:
     """The lowest cost with each level in each dimension of `bits` spins, [frames, dimensions, levels]."""
     lowest = np.full((len(samples), dimensions, 1 << bits), np.inf)
-    share(_lowest_by_level, len(samples), np.ascontiguousarray(samples), costs, bits, lowest, grain=16)
+    parallel_for(_lowest_by_level, len(samples), np.ascontiguousarray(samples), costs, bits, lowest, grain=16)
     return lowest
 
 

@@ -11,11 +11,11 @@ MODELS = {
     "rician": "correlated:Rician",
     "kronecker": "correlated:Kronecker",
     "file": "file:FileChannel",
-    "tdl": "tr38901:TDL",
-    "cdl": "tr38901:CDL",
-    "umi": "tr38901:UMi",
-    "uma": "tr38901:UMa",
-    "rma": "tr38901:RMa",
+    "tdl": "tr38901.models:TDL",
+    "cdl": "tr38901.models:CDL",
+    "umi": "tr38901.models:UMi",
+    "uma": "tr38901.models:UMa",
+    "rma": "tr38901.models:RMa",
     "raytraced": "raytracing.model:RayTraced",
 }
 

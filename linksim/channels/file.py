@@ -13,13 +13,13 @@ from detectors.base.errors import InputError
 from detectors.base.options import find_name, resolve_path, shown
 from linksim.channels.contract import Channel
 from linksim.channels.saved.axes import MAX_AXES, read_axes
-from linksim.channels.saved.doubts import layout_doubts, power_doubts
 from linksim.channels.saved.in_memory import GivenArray, given_array
 from linksim.channels.saved.notes import stack_notes
 from linksim.channels.saved.pieces import Recipe, joint_digest
 from linksim.channels.saved.selection import read_selection
 from linksim.channels.saved.source import Source, read_source
 from linksim.channels.saved.stack import Stack, normalised, roles, stack_for
+from linksim.channels.saved.warnings import layout_doubts, power_doubts
 from linksim.files.arrays import open_variables
 from linksim.files.lookup import choose_variable, read_name
 

@@ -48,7 +48,7 @@ def list_(
 def _classes() -> dict[str, dict[str, "type[Options]"]]:
     from detectors import registry
     from linksim import channels
-    from linksim.link.ldpc import LDPC
+    from linksim.coding.ldpc import LDPC
     from linksim.scenario.sections import Link, Metrics, Stop, Sweep
 
     return {

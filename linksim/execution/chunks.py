@@ -15,7 +15,7 @@ from detectors.base.jit import kernel
 from linksim.execution.metrics import frame_stats
 from linksim.link.frames import FrameSource
 from linksim.link.points import Point
-from linksim.link.receiver import receive
+from linksim.receiver.passes import receive
 from linksim.results import patterns
 from linksim.results.counts import Counts, Moments, Tally
 from linksim.scenario import Scenario

@@ -9,7 +9,7 @@ from detectors.base.jit import kernel
 from detectors.constellations import Constellation
 from detectors.contract import Detection
 from detectors.registry import create
-from linksim.link.belief_propagation import LLR_LIMIT
+from linksim.coding.belief_propagation import DECODER_LLR_LIMIT
 from linksim.link.frames import Frames
 from linksim.scenario.sections import Metrics
 
@@ -70,7 +70,7 @@ def _mutual_information(llr: RealArray, bits: BitArray) -> RealArray:
         lost, odds = 0.0, 1.0
         for bit in range(llr.shape[1]):
             against = llr[frame, bit] * (1.0 - 2.0 * bits[frame, bit])
-            odds *= 1 + math.exp(max(-LLR_LIMIT, min(LLR_LIMIT, against)))
+            odds *= 1 + math.exp(max(-DECODER_LLR_LIMIT, min(DECODER_LLR_LIMIT, against)))
             if odds > 1e290:
                 lost, odds = lost + math.log2(odds), 1.0
         information[frame] = 1 - (lost + math.log2(odds)) / llr.shape[1]

@@ -6,7 +6,7 @@ from typing import Any
 
 from linksim.execution.series import Series
 from linksim.link.frames import filler_notes
-from linksim.results.doubts import listing
+from linksim.results.warnings import listing
 from linksim.scenario import Scenario
 
 

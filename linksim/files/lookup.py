@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 
-from angle_tables.slips import is_slip
+from angle_tables._infrastructure.slips import is_slip
 from detectors.base.errors import InputError
 from detectors.base.options import shown
 from linksim.files.cells import Cells, Container

@@ -9,7 +9,7 @@ from typing import Any
 
 from detectors.batch import LinkShape
 from linksim.channels.contract import Channel
-from linksim.link.ldpc import LDPC
+from linksim.coding.ldpc import LDPC
 
 
 def digest_of(identity: Any) -> str:

@@ -17,7 +17,7 @@ from linksim.report.choice import chosen_chart, standard_charts
 from linksim.report.drawing import figure_of
 from linksim.report.images import StyledFigure, images_of
 from linksim.report.look import Look, StyleSource, check_labels, look_of
-from linksim.report.outside import Source, opened, records_from
+from linksim.report.overlays import Source, opened, records_from
 from linksim.report.page import page_of
 from linksim.report.pgfplots import source_of
 from linksim.report.selection import Conditions, conditions_of

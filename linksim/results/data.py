@@ -8,10 +8,10 @@ from pathlib import Path
 from detectors.base.errors import InputError
 from linksim.results import store
 from linksim.results.comparisons import comparison_rows
-from linksim.results.doubts import notes_of, warnings_of
 from linksim.results.rows import Row, result_rows, shot_rows
 from linksim.results.runs import StoredRun
 from linksim.results.thresholds import threshold_rows
+from linksim.results.warnings import notes_of, warnings_of
 
 
 @dataclass(frozen=True, repr=False)

@@ -11,10 +11,10 @@ from typing import Any
 from detectors.base.errors import InputError
 from detectors.base.options import Options, find_name, shown
 from detectors.batch import LinkShape
+from detectors.circuits.options import BackendOptions
 from detectors.contract import Detector
 from detectors.plugins.detector import PlugIn
 from detectors.plugins.fingerprint import Fingerprint
-from detectors.qaoa.backends.options import BackendOptions
 from detectors.registry import BUILT_IN, built_in_class, canonical_name, create
 from linksim.scenario.ranges import swept_values
 from linksim.scenario.sections import Stop

@@ -12,8 +12,8 @@ from detectors.batch import LinkShape
 from detectors.constellations import constellation
 from linksim import channels
 from linksim.channels.contract import Channel
-from linksim.link.ldpc import LDPC
-from linksim.link.mcs import scheme
+from linksim.coding.ldpc import LDPC
+from linksim.coding.mcs import scheme
 from linksim.link.points import Point, snr_over_ebno_db
 from linksim.scenario.places import at, table_of
 from linksim.scenario.sections import Link, Sweep

@@ -10,7 +10,7 @@ from detectors.base.errors import InputError
 from detectors.base.options import Options, read_number, shown
 from detectors.batch import MAX_ANTENNAS
 from detectors.constellations import constellation
-from linksim.link.mcs import scheme
+from linksim.coding.mcs import scheme
 from linksim.scenario.ranges import swept_values
 
 MAX_FRAMES = 10**12

@@ -96,10 +96,13 @@ def test_running_a_stored_scenario_again_computes_nothing(release, name, run, tm
     assert jobs(tmp_path) == before
     # The next test compares what is simulated again, in single precision.
     again = ("seconds_per_frame", "noiseless_relative_cost_error")
-    assert_rows_hold(
-        results.rows, [unbiased(row, *again) for row in RELEASES[release][name]["rows"]], rel=1e-9
-    )
-    assert_tables_hold(results, RELEASES[release][name])
+    expected = RELEASES[release][name]
+    rows = [unbiased(row, *again) for row in expected["rows"]]
+    for row, identity in zip(rows, expected["identities"], strict=True):
+        if expected["identities"].count(identity) > 1:  # Each row timed it, and the store kept one time.
+            del row["seconds_per_frame"]
+    assert_rows_hold(results.rows, rows, rel=1e-9)
+    assert_tables_hold(results, expected)
 
 
 @each_scenario

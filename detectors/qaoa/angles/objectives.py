@@ -8,12 +8,12 @@ import numpy as np
 from angle_tables.schedule import Schedule
 from detectors.base.arrays import Array, RealArray
 from detectors.batch import Batch
+from detectors.circuits.contract import Circuits
+from detectors.circuits.native.gradient import differentiate
+from detectors.circuits.native.simulator import NativeBackend
 from detectors.classical.sphere import SphereDecoder
 from detectors.ising import IsingBatch
 from detectors.qaoa.angles.scaling import gamma_scale
-from detectors.qaoa.backends.contract import Circuits
-from detectors.qaoa.backends.native.gradient import differentiate
-from detectors.qaoa.backends.native.simulator import NativeBackend
 from detectors.qaoa.form import PAPERS_FORM, LayerForm
 from detectors.qaoa.layers import weighted
 from detectors.qaoa.warm_start import start_state

@@ -12,12 +12,12 @@ import numpy as np
 from detectors.base import machine
 from detectors.base.arrays import Array, RealArray, WordArray
 from detectors.base.randomness import child_seeds, random_words
+from detectors.circuits.contract import Backend, Circuits, CircuitShape, Hamiltonians
+from detectors.circuits.memory import require_memory
+from detectors.circuits.native.gradient import objective_and_gradient
+from detectors.circuits.native.layout import LARGEST_STATE_PER_THREAD, state_bytes
+from detectors.circuits.native.simulator import NativeBackend
 from detectors.qaoa.angles import optimisers
-from detectors.qaoa.backends.contract import Backend, Circuits, CircuitShape, Hamiltonians
-from detectors.qaoa.backends.memory import require_memory
-from detectors.qaoa.backends.native.gradient import objective_and_gradient
-from detectors.qaoa.backends.native.layout import LARGEST_STATE_PER_THREAD, state_bytes
-from detectors.qaoa.backends.native.simulator import NativeBackend
 from detectors.samplers.strings import sample_costs
 
 Optimizer = Literal["implicit-filtering", "cobyla", "spsa", "lbfgs"]

@@ -8,9 +8,9 @@ import numpy as np
 
 from detectors.base.errors import InputError
 from linksim.channels.saved.axes import Axes, Shape, antennas_of, likely_axes, renamed, role_of
-from linksim.channels.saved.doubts import power_along
 from linksim.channels.saved.impulses import delays_beside, shape_of_one
 from linksim.channels.saved.stack import Stack
+from linksim.channels.saved.warnings import power_along
 from linksim.files.cells import Cells
 from linksim.files.lookup import is_single_number, listing, unfolded
 from linksim.files.variable import Variable, shape_text

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 from detectors.base.errors import InputError
 from linksim.channels.saved.axes import read_axes
-from linksim.channels.saved.doubts import Surroundings
 from linksim.channels.saved.impulses import delays_beside, shape_of_one
 from linksim.channels.saved.pieces import Piece, Recipe, read_pieces
 from linksim.channels.saved.selection import selected
+from linksim.channels.saved.warnings import Surroundings
 from linksim.files.lookup import choose_variable
 from linksim.files.variable import Variable
 

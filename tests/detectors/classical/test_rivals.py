@@ -8,7 +8,7 @@ import detectors
 from detectors.base.randomness import random_words
 from detectors.batch import spin_channel
 from detectors.classical.lattice import reduced_lattice
-from detectors.priors import gaussian_prior, level_surprises, posterior_ising
+from detectors.priors import gaussian_prior, level_prior_costs, posterior_ising
 from detectors.samplers.strings import unpack
 from detectors.soft import list_llr
 
@@ -151,11 +151,16 @@ def test_klein(make_link, rx, tx, modulation, snr_db, strength):
     found = drawn_levels(detectors.create("klein", shots=70, temperature=2), batch)
     for frame, (y, h, noise_var) in enumerate(frames_of(batch)):
         for shot in (0, 1, 2, 63, 64, 69):
-            state = list(uniforms(batch, 70, d)[frame, shot]), level_surprises(batch)[frame], noise_var, shot
+            state = (
+                list(uniforms(batch, 70, d)[frame, shot]),
+                level_prior_costs(batch)[frame],
+                noise_var,
+                shot,
+            )
 
             def choose(j, estimate, gain, weights, state=state):
-                numbers, surprises, noise_var, shot = state
-                scores = -gain * (x - estimate) ** 2 / (2 * noise_var) - surprises[j]
+                numbers, prior_costs, noise_var, shot = state
+                scores = -gain * (x - estimate) ** 2 / (2 * noise_var) - prior_costs[j]
                 return x[draw(scores, numbers.pop(), 2 * (shot > 0))]
 
             expected = cancel_in_turn(y, h, noise_var / variances[frame], means[frame], None, choose)
@@ -206,8 +211,10 @@ def test_amp(make_link, rx, tx, modulation, snr_db, damping, strength):
     link = make_link(5, rx, tx, modulation, snr_db).with_prior(strength)
     symbols, found = link.batch.link.constellation, []
     x = symbols.amplitudes
-    for (y, h, noise_var), surprises in zip(frames_of(link.batch), level_surprises(link.batch), strict=True):
-        scores, energy = -surprises, (h**2).sum(axis=0)
+    for (y, h, noise_var), prior_costs in zip(
+        frames_of(link.batch), level_prior_costs(link.batch), strict=True
+    ):
+        scores, energy = -prior_costs, (h**2).sum(axis=0)
         smoothed = interference = precision = scaled = 0
         for kept in [0, *[damping] * 4]:
             weights = np.exp(scores - scores.max(axis=1, keepdims=True))
@@ -219,7 +226,7 @@ def test_amp(make_link, rx, tx, modulation, snr_db, damping, strength):
             smoothed, precision = kept * smoothed + (1 - kept) * mean, kept * precision + fresh
             scaled = kept * scaled + fresh * residual
             z = smoothed + scaled @ h / (energy * precision)
-            scores = -(energy * precision)[:, None] * (z[:, None] - x) ** 2 / 2 - surprises
+            scores = -(energy * precision)[:, None] * (z[:, None] - x) ** 2 / 2 - prior_costs
         found.append([scores[:, bit == 1].max(1) - scores[:, bit == 0].max(1) for bit in symbols.labels.T])
     llr = link.detect("amp", soft=True, iterations=5, damping=damping).llr
     np.testing.assert_allclose(llr, symbols.in_bit_order(np.swapaxes(found, 1, 2)), rtol=1e-6, atol=1e-6)

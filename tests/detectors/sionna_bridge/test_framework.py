@@ -7,8 +7,8 @@ import pytest
 
 import detectors
 from detectors.sionna_bridge import framework
-from linksim.channels.tr38901 import CDL
-from linksim.link.ldpc import LDPC
+from linksim.channels.tr38901.models import CDL
+from linksim.coding.ldpc import LDPC
 
 
 @pytest.mark.parametrize(
@@ -29,7 +29,7 @@ def test_without_sionna_the_message_has_the_install_command(monkeypatch, use):
 @pytest.mark.sionna
 def test_checking_a_link_loads_no_framework(pytestconfig):
     script = (
-        "import sys; from linksim.channels.tr38901 import UMi; from linksim.link.ldpc import LDPC; "
+        "import sys; from linksim.channels.tr38901.models import UMi; from linksim.coding.ldpc import LDPC; "
         "UMi().check(4, 4); UMi().identity(); LDPC().check(); LDPC().identity(); "
         "assert not {'tensorflow', 'torch'} & set(sys.modules)"
     )

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from detectors import QAOA, limit_threads
+from detectors.circuits.contract import Circuits
+from detectors.circuits.native.simulator import NativeBackend
+from detectors.circuits.qiskit.aer import AerBackend
 from detectors.qaoa.angles import optimisers
-from detectors.qaoa.backends.contract import Circuits
-from detectors.qaoa.backends.native.simulator import NativeBackend
-from detectors.qaoa.backends.qiskit.aer import AerBackend
 
 OPTIMIZERS = ["implicit-filtering", "cobyla", "spsa", "lbfgs"]
 

@@ -1,0 +1,39 @@
+"""The options of `backend = "aer"` and `backend = "qiskit"`."""
+
+from typing import Any
+
+from pydantic import Field, field_serializer, field_validator
+
+from detectors.circuits.devices.noise_options import NoiseOptions
+from detectors.circuits.devices.options import RoutingOptions
+from detectors.circuits.ibm.options import JobOptions
+from detectors.circuits.qiskit.user_sampler import UserSampler
+
+
+class AerOptions(NoiseOptions):
+    """Aer has no options beyond the noise."""
+
+
+class SamplerOptions(JobOptions, RoutingOptions):
+    """A sampler of the user's choice."""
+
+    sampler: Any = Field(
+        None, description="qiskit: a SamplerV2, a BackendV2, or module:function that returns one."
+    )
+
+    @field_validator("sampler")
+    @classmethod
+    def _load_the_sampler(cls, sampler: Any) -> UserSampler | None:
+        return sampler if sampler is None or isinstance(sampler, UserSampler) else UserSampler(sampler)
+
+    @field_serializer("sampler")
+    def _name_the_sampler(self, sampler: UserSampler | None) -> str | None:
+        return None if sampler is None else sampler.name
+
+    def check_together(self) -> None:
+        super().check_together()
+        if self.sampler is None:
+            raise ValueError(
+                'backend = "qiskit" needs a sampler; set sampler = "module:function", where the function '
+                "returns a SamplerV2 or a BackendV2, or in Python pass the object itself"
+            )

@@ -1,0 +1,76 @@
+"""QAOA circuits in a device's own gates, on a chain of its qubits."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+from qiskit import QuantumCircuit, transpile
+from qiskit.transpiler import Target
+
+from detectors.base.errors import DetectorError
+from detectors.circuits.devices.chains import Chain
+from detectors.circuits.plans import Plan
+from detectors.circuits.qiskit.logical import logical_template
+from detectors.circuits.qiskit.swap_network import direct_template, swap_template
+from detectors.circuits.qiskit.template import Template, two_qubit_size
+from detectors.circuits.qiskit.twine import twine_template
+from detectors.contract import Facts
+
+ON_A_CHAIN = {"swap": swap_template, "twine": twine_template}
+
+
+@lru_cache(maxsize=256)
+def routed_template(chain: Chain | None, plan: Plan, routing: str) -> Template:
+    """The plan's circuit, transpiled for the chain's wires. Without a chain nothing needs a swap."""
+    if chain is None:
+        return (logical_template if routing == "swap" else ON_A_CHAIN[routing])(plan)
+    network = direct_template if chain.all_to_all else ON_A_CHAIN[routing]
+    fixed = {"initial_layout": list(range(plan.qubits)), "routing_method": "none"}
+    candidates = [transpiled(network(plan), chain.target, **fixed)]
+    if network is swap_template and plan.kept is not None:
+        # A swap costs as much without its ZZ, so a sparse circuit is often shorter with a general router.
+        candidates.append(transpiled(direct_template(plan), chain.target, layout_method="sabre"))
+    best = min(candidates, key=lambda template: template.circuit.num_nonlocal_gates())
+    check_against_target(best.circuit, chain.target)
+    return best
+
+
+def transpiled(template: Template, target: Target, **method: object) -> Template:
+    circuit = transpile(
+        template.circuit, target=target, optimization_level=1, seed_transpiler=0, num_processes=1, **method
+    )
+    circuit.global_phase = 0
+    moved = circuit.layout.final_index_layout() if circuit.layout else range(circuit.num_qubits)
+    return replace(template, circuit=circuit, wires=tuple(moved[wire] for wire in template.wires))
+
+
+@lru_cache(maxsize=64)
+def device_circuit(chain: Chain, template: Template) -> QuantumCircuit:
+    """The measured template on the device's own qubits."""
+    circuit = QuantumCircuit(chain.device.target.num_qubits, len(chain.qubits), name="qaoa")
+    circuit.compose(template.measured(), chain.qubits, inplace=True)
+    check_against_target(circuit, chain.device.target)
+    return circuit
+
+
+def check_against_target(circuit: QuantumCircuit, target: Target) -> None:
+    """Refuse a gate that the device does not have. The runtime's sampler would submit it."""
+    steps = {(step.name, tuple(circuit.find_bit(q).index for q in step.qubits)) for step in circuit.data}
+    for name, qubits in sorted(steps):
+        if not target.instruction_supported(name, qubits):
+            raise DetectorError(f"the device has no {name} on qubits {qubits}, so the circuit was not sent")
+
+
+def device_facts(chain: Chain, template: Template, noise_scale: float = 1.0) -> Facts:
+    """The size of the circuit, and the chance that none of its gates and readouts fails."""
+    circuit = template.circuit
+    errors = list(chain.readout.mean(axis=1))
+    for step in circuit.data:
+        gate = chain.target[step.name][tuple(circuit.find_bit(q).index for q in step.qubits)]
+        # A calibration gives the infidelity averaged over states, some of which an error leaves alone.
+        errors.append((getattr(gate, "error", None) or 0.0) * (1 + 0.5 ** len(step.qubits)))
+    return {
+        "device qubits": " ".join(map(str, chain.qubits)),
+        **two_qubit_size(circuit),
+        "error-free probability": float(f"{np.prod(1 - noise_scale * np.array(errors)):.3g}"),
+    }

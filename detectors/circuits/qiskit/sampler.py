@@ -1,0 +1,144 @@
+"""QAOA circuits on any SamplerV2 or BackendV2 of Qiskit."""
+
+import copy
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.primitives import BackendSamplerV2, StatevectorSampler
+from qiskit.providers import BackendV2
+
+from detectors.base.arrays import Array, RealArray, WordArray
+from detectors.base.errors import DetectorError, InputError
+from detectors.circuits.contract import Backend, Circuits, CircuitShape
+from detectors.circuits.memory import require_memory
+from detectors.circuits.noisy_costs import noise_stats
+from detectors.circuits.parities import spins_from_measured
+from detectors.circuits.plans import Plan, frames_by_plan, with_angles_to_bind
+from detectors.circuits.qiskit.options import SamplerOptions
+from detectors.circuits.qiskit.targets import fitted_template
+from detectors.circuits.qiskit.template import Template, two_qubit_size
+from detectors.circuits.qiskit.user_sampler import UserSampler
+from detectors.contract import Facts, Workload
+from detectors.samplers.strings import Samples, pack, word_count
+
+Pub = tuple[QuantumCircuit, RealArray]
+
+
+class SamplerBackend(Backend):
+    """Sends one job at a time. Any sampler may be metered, so none is called but for frames that count."""
+
+    def __init__(self, options: SamplerOptions) -> None:
+        self.options = options
+        self._sampler: UserSampler = options.sampler
+
+    def _fitted(self, plan: Plan) -> tuple[Template, str]:
+        return fitted_template(self._sampler, plan, self.options.routing)
+
+    def _frames_per_job(self, shots: int) -> int:
+        wanted = self.options.frames_wanted(shots)
+        return min(wanted, getattr(self._sampler.backend, "max_circuits", None) or wanted)
+
+    def check(self, shape: CircuitShape) -> None:
+        name, size = self._sampler.name, getattr(self._sampler.backend, "num_qubits", None)
+        if size and shape.qubits > size:
+            raise InputError(
+                f'sampler "{name}" has {size} qubits and the problem needs {shape.qubits}; '
+                "choose a larger one, or set max_qubits to split the problem"
+            )
+        if isinstance(self._sampler.instance, StatevectorSampler):
+            require_memory(shape.qubits, 48 << shape.qubits)
+        try:
+            self._fitted(Plan.of(shape))
+        except DetectorError:
+            raise
+        except Exception as error:
+            raise InputError(f'the circuit cannot be transpiled for sampler "{name}": {error}') from error
+
+    def workload(self, shape: CircuitShape) -> Workload:
+        frames = self._frames_per_job(shape.shots)
+        memory = frames * shape.shots * (shape.qubits + 64 * word_count(shape.qubits))
+        return Workload(0.01 + shape.shots * 3e-4, memory, batch_frames=frames, remote=True)
+
+    def describe(self, shape: CircuitShape, circuits: int) -> Facts:
+        template, layout = self._fitted(Plan.of(shape))
+        facts: Facts = {
+            "sampler": " on ".join(self._sampler.identity["kind"]),
+            "jobs": math.ceil(circuits / self._frames_per_job(shape.shots)),
+            "executions": circuits * shape.shots,
+            "layout": layout,
+            **two_qubit_size(template.circuit),
+        }
+        if not self._sampler.is_simulator:
+            facts["resuming"] = "finished jobs are kept; one that is interrupted is sent again"
+        return facts | ({"pruning": "gate counts are before pruning"} if self.options.prune else {})
+
+    def run(self, circuits: Circuits, shots: int, seeds: WordArray) -> Samples:
+        circuits, size = with_angles_to_bind(circuits), self._frames_per_job(shots)
+        spans = [slice(first, first + size) for first in range(0, len(circuits), size)]
+        strings = np.concatenate([self._job(circuits[span], shots, seeds[span]) for span in spans])
+        for row, seed in zip(strings, seeds, strict=True):
+            # Counts come sorted, and decisions after fewer shots use the first ones.
+            row[:] = row[np.random.default_rng(seed).permutation(shots)]
+        return Samples(strings, noise_stats(circuits, strings, None))
+
+    def _job(self, circuits: Circuits, shots: int, seeds: WordArray) -> WordArray:
+        plans = frames_by_plan(circuits, self.options.prune)
+        groups = [(self._fitted(plan)[0], np.array(frames)) for plan, frames in plans.items()]
+        pubs = [(template.measured(), template.angles(circuits[frames])) for template, frames in groups]
+        strings = np.empty((len(circuits), shots, word_count(circuits.qubits)), np.uint64)
+        with self._blame():
+            answers = self._measure(pubs, shots, seeds)
+            for (template, frames), bits in zip(groups, answers, strict=True):
+                if bits.shape != (expected := (len(frames), shots, circuits.qubits)):
+                    raise ValueError(f"it gave bits of shape {bits.shape}, not {expected}")
+                strings[frames] = pack(spins_from_measured(bits, template.order))
+        return strings
+
+    def _measure(self, pubs: list[Pub], shots: int, seeds: WordArray) -> list[Array]:
+        """Each pub's bits, [frames, shots, n]."""
+        sampler, seed = self._sampler.instance, None
+        if self._sampler.is_simulator:
+            # A simulator's own fixed seed would give every job, or every frame, the same random numbers.
+            seed = int(np.random.default_rng([*map(int, seeds), _own_seed(sampler)]).integers(1 << 31))
+        if isinstance(sampler, BackendV2):
+            return _from_counts(sampler, pubs, shots, seed, {})
+        if type(sampler) is BackendSamplerV2:
+            # It takes a device that gives counts but no single shots to have measured only zeros.
+            return _from_counts(sampler.backend, pubs, shots, seed, sampler.options.run_options or {})
+        if seed is not None:
+            sampler = copy.copy(sampler)
+            sampler._seed = np.random.default_rng(seed) if isinstance(sampler, StatevectorSampler) else seed
+        return [pub.data.c.to_bool_array(order="little") for pub in sampler.run(pubs, shots=shots).result()]
+
+    @contextmanager
+    def _blame(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            name = self._sampler.name
+            raise DetectorError(f'sampler "{name}" failed: {type(error).__name__}: {error}') from error
+
+
+def _own_seed(simulator: Any) -> int:
+    found = getattr(simulator, "seed", getattr(getattr(simulator, "options", None), "seed_simulator", None))
+    return abs(found) if isinstance(found, int) else 0
+
+
+def _from_counts(
+    backend: BackendV2, pubs: list[Pub], shots: int, seed: int | None, settings: dict[str, Any]
+) -> list[Array]:
+    bound = [circuit.assign_parameters(row) for circuit, angles in pubs for row in angles]
+    settings = settings | {"shots": shots} | ({} if seed is None else {"seed_simulator": seed})
+    result, frames = backend.run(bound, **settings).result(), []
+    for index in range(len(bound)):
+        counts = dict(sorted(result.get_counts(index).items()))
+        if sum(counts.values()) != shots:
+            raise ValueError(f"it gave {sum(counts.values())} shots, not {shots}")
+        # Bit 0 is the last character.
+        bits = np.array([list(key.replace(" ", "")[::-1]) for key in counts]) == "1"
+        frames.append(np.repeat(bits, list(counts.values()), axis=0))
+    return np.split(np.stack(frames), np.cumsum([len(angles) for _, angles in pubs])[:-1])

@@ -1,1 +1,0 @@
-"""Where QAOA circuits run: our own simulator, Qiskit Aer or an IBM device."""

@@ -1,0 +1,1 @@
+"""The channel models of 3GPP TR 38.901."""

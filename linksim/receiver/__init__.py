@@ -1,0 +1,1 @@
+"""What a curve does with a transmission, stage by stage."""

@@ -1,0 +1,127 @@
+"""A results.csv whose store is not at hand."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from detectors.base.errors import InputError
+from linksim.report.overlays.rates import checked_rate, evidence_column, judged
+from linksim.report.overlays.sheet import Line, Sheet, count_in, is_numeric, number_in
+from linksim.report.quantities import SNR_COLUMNS, is_rate
+from linksim.report.records import Record, grouped
+from linksim.results.rows import Row
+from linksim.results.statistics import BOUND, FEW_ERRORS, MEASURED, ROUGH
+
+COLUMNS = {"detector", "modulation", "tx", "rx", "snr_db", "ebno_db", "frames", "ber"}
+_NAMES = ("detector", "type", "channel", "modulation")
+_COUNTS = ("tx", "rx", "frames", "bits", "bit_errors", "frame_errors", "blocks", "block_errors")
+# With the names, the counts and the rates, these are never an option of the channel or the code.
+_FIGURES = re.compile(r"snr_.*|ebno_db|.*(_errors|_low|_high|evidence)|evidence_.*|status|seconds_per_frame")
+# The interval of a frame error rate spans a factor of 4 at ten independent errors.
+_ROUGH_SPAN = 10
+
+
+def names_for(path: Path) -> tuple[str, str, str]:
+    """What may tell this run from others."""
+    name = path.resolve().parent.name if path.stem == "results" else path.stem
+    return name, path.name, str(path)
+
+
+def records_in(sheet: Sheet, path: Path) -> list[Record]:
+    keys = sheet.keys
+    rows = [_with_evidence(_row(line, keys)) for line in sheet.lines]
+    settings = _settings_among(keys)
+    swept = [key for key in ("channel", *settings) if len({row[key] for row in rows}) > 1]
+
+    def curve_of(row: Row) -> tuple[Any, ...]:
+        return tuple(row[key] for key in ("detector", "modulation", "tx", "rx", *swept))
+
+    seen = set()
+    for line, row in zip(sheet.lines, rows, strict=True):
+        point = curve_of(row), row["snr_db"]
+        if point in seen:
+            raise InputError(
+                f"line {line.number} repeats a curve's point; keep each run in a file of its own, "
+                "and swept channel and code options between the columns ebno_db and frames"
+            )
+        seen.add(point)
+    in_ebno = _are_round(rows, "ebno_db") and not _are_round(rows, "snr_db")
+    scenario = {"name": names_for(path)[0], "sweep": {"ebno_db" if in_ebno else "snr_db": None}}
+    return [
+        Record("", scenario, row, _description(row, settings, swept))
+        for curve in grouped(rows, curve_of).values()
+        for row in sorted(curve, key=lambda row: row["snr_db"])
+    ]
+
+
+def _settings_among(keys: list[str]) -> list[str]:
+    """The channel's and the code's options, which a run writes between these two columns."""
+    first, last = sorted(map(keys.index, ("ebno_db", "frames")))
+    return [
+        key
+        for key in keys[first + 1 : last]
+        if key and not (key in (*_NAMES, *_COUNTS) or is_rate(key) or _FIGURES.fullmatch(key))
+    ]
+
+
+def _are_round(rows: list[Row], column: str) -> bool:
+    return all(abs(row[column] - round(row[column], 2)) < 1e-6 for row in rows)
+
+
+def _row(line: Line, keys: list[str]) -> Row:
+    row: Row = {"channel": None}
+    for position, (key, cell) in enumerate(zip(keys, line.cells, strict=True)):
+        if key in _COUNTS:
+            row[key] = count_in(line, position, key)
+        elif is_rate(re.sub("_(low|high)$", "", key)):
+            row[key] = checked_rate(number_in(line, position, key), line.number, key)
+        elif key in SNR_COLUMNS or (key not in _NAMES and is_numeric(cell)):
+            row[key] = int(cell) if cell.isdecimal() else number_in(line, position, key)
+        elif "evidence" in key:
+            # Without a word that is known, the counts decide.
+            row[key] = cell.lower() if cell.lower() in (MEASURED, ROUGH, BOUND) else None
+        else:
+            row[key] = (cell.lower() if key in _NAMES[1:] else cell) or None
+    for key in sorted(COLUMNS - {"ber", "frames"}):
+        if row[key] is None or (key in ("tx", "rx") and not row[key]):
+            raise InputError(f"line {line.number} has no {key}; fill it in, or start the line with #")
+    return row
+
+
+def _with_evidence(row: Row) -> Row:
+    """A file without the column `evidence` is judged by its wrong frames and their interval's width."""
+    judgements: Row = {}
+    for rate in filter(is_rate, row):
+        if row[rate] is None:
+            continue
+        column = evidence_column(rate)
+        unit, unit_rate = ("frame", "fer") if column == "evidence" else ("block", "bler")
+        errors = row.get(f"{unit}_errors")
+        found = judged(row, rate, None if row.get(column) else errors, row.get(f"{unit}s")) or {rate: None}
+        low, high = (row.get(unit_rate + end) for end in ("_low", "_high"))
+        if row.get(column):
+            found.pop(column, None)
+        elif errors and errors >= FEW_ERRORS and low and high and high > _ROUGH_SPAN * low:
+            found[column] = ROUGH
+        judgements |= found
+    return row | judgements
+
+
+def _description(row: Row, settings: list[str], swept: list[str]) -> dict[str, Any]:
+    """A label ends with the options that were swept, as in "qaoa depth=2"."""
+    label = row["detector"]
+    named = [
+        found
+        for found in re.finditer(r" (\w+)=\S+", label)
+        if row.get(f"option_{found[1]}", row.get(found[1])) is not None
+    ]
+    options = [found[1] for found in named]
+    return {
+        "family": label[: named[0].start()] if named else label,
+        "options": dict.fromkeys(
+            [*options, *(key for key in ("depth", "shots") if row.get(key) is not None)]
+        ),
+        "swept": options,
+        "settings": {key: row[key] for key in dict.fromkeys([*settings, *swept]) if row[key] is not None},
+        "swept_settings": swept,
+    }

@@ -1,0 +1,200 @@
+"""Curves from files."""
+
+import csv
+import math
+import shutil
+
+import pytest
+from scipy import stats
+
+from detectors.base.errors import DetectorWarning, InputError
+from linksim.report.choice import chosen_chart, standard_charts
+from linksim.report.overlays import records_from
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+# Laid out as AFF3CT prints it. The figures are made up.
+TRACE = """[metadata]
+title=A code
+
+[trace]
+#    ** Code type (C)         = {code}
+#    ** Bit rate              = 0.5 (1/2)
+#    ** Bits per symbol       = 4
+#  {noise} |      FRA |       BE |       FE |      BER |      FER ||  SIM_THR |    ET/RT
+#   (dB) |          |          |          |          |          ||   (Mb/s) | (hhmmss)
+    1.00 |      100 |      900 |       50 | 9.00e-02 | 5.00e-01 ||    39.59 | 00h00'00
+    1.00 |      200 |     2000 |      100 | 1.00e-01 | 5.00e-01 ||    39.59 | 00h00'00
+    2.00 |    10000 |       20 |        2 | 2.00e-05 | 2.00e-04 ||    51.17 | 00h00'01
+# End of the simulation.
+"""
+
+
+@pytest.fixture
+def file(tmp_path):
+    def write(text, name="ref.csv", encoding="utf-8"):
+        (tmp_path / name).write_bytes(text.encode(encoding))
+        return tmp_path / name
+
+    return write
+
+
+def chart_from(*sources, x=None, y=None, where=()):
+    return chosen_chart(records_from(sources), x, y, where)[1]
+
+
+def curves(chart):
+    return {trace.label: [(x, found.value) for x, found in trace.points] for trace in chart.traces}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "snr_db,ber\n-2.5,0.125\n5,0.001\n",
+        "SNR (dB);Bit error rate\r\n−2,5;0,125\r\n5;1,0E-3\r\n;\r\n",
+        "sep=;\nMy 4 x 4 link\n\nBER;SNR\n;[dB]\n0.001;5\n0.125;-2.5\n",
+        "# snr ber\n-2.500000e+00 1.250000e-01\n5.000000e+00 1.000000e-03\n",
+        ",SNR,BER\n0,-2.5,0.125\n1,5,0.001\n",
+        "| SNR | BER (%) |\n|---|---|\n| -2.5 dB | 12.5 |\n| 5 dB | 0.1 |\n",
+        "```csv\nsnr\tber\n－２．５\t12.5%\n5\t1e-3\n10\tNaN\n```\n",
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_plain_table_is_read_however_it_was_saved(file, text, encoding):
+    assert curves(chart_from(file(text, encoding=encoding))) == {"ref": [(-2.5, 0.125), (5, 0.001)]}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "snr,BER Zoë,BER (ML)\n0,0.2,0.1\n5,0.02,\n",
+        "detector,snr,ber\nZoë,0,0.2\nML,0,0.1\nZoe\u0308,5,0.02\n",
+    ],
+)
+def test_curves_are_named_by_headings_or_by_a_column(file, text):
+    assert curves(chart_from(file(text))) == {"ref: Zoë": [(0, 0.2), (5, 0.02)], "ref: ML": [(0, 0.1)]}
+
+
+def test_counts_turn_few_errors_into_a_range_and_none_into_a_bound(file):
+    path = file('snr,frames,frame errors,fer\n0,"1,000",100,0.1\n5,"10,000",2,2e-4\n10,"10,000",0,0\n')
+    many, few, none = chart_from(path).traces[0].estimates
+    assert (many.is_measured, few.is_rough, none.is_bound) == (True, True, True)
+    for found, errors in ((few, 2), (none, 0)):
+        exact = stats.binomtest(errors, 10_000).proportion_ci()
+        assert (found.low, found.high) == pytest.approx(tuple(exact), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("0,0.1\n5,0.01\n", "no headings, and was read as SNR in dB and BER"),
+        ("snr,mine\n0,0.1\n5,0.01\n", "mine were read as BERs"),
+        ("snr,ber\n0,0.1\n5,0.01\n10,0\n", "rate 0 on line 4 is not drawn"),
+        ("snr,ber a,ber b\n0,0.1,\n5,0.01,\n", '"ber b" is empty'),
+    ],
+)
+def test_a_guess_or_a_loss_is_told(file, text, message):
+    with pytest.warns(DetectorWarning, match=message):
+        assert list(curves(chart_from(file(text))).values()) == [[(0, 0.1), (5, 0.01)]]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "holds no row"),
+        ("snr,ber\n0,0.1\n5,12\n", "line 3, ber: 12 is not an error rate"),
+        ("snr,ber\n0,0.1\n5,#DIV/0!\n", "line 3, ber: .* is not a number"),
+        ("snr,ber\n0,0.1\n0,0.2\n", "line 3 gives a second rate at 0 dB"),
+        ("snr,ber\n0,0,1\n5,0,01\n", "decimal commas"),
+        ("Es/N0,ber\n0,0.1\n", "only with one stream"),
+        ("name,snr,ber\na,0,0.1\na,5,0.01\nTotal,5,0.11\n", "line 4 sums up the others"),
+        (TRACE.format(code="LDPC", noise="   EP"), "against EP"),
+        (TRACE.format(code="LDPC", noise="Eb/N0") + "  3.00 |  5\n", "line 14 has 2 of 8 columns"),
+    ],
+)
+def test_a_bad_file_is_explained(file, text, message):
+    with pytest.raises(InputError, match=rf"ref\.csv: .*{message}"):
+        chart_from(file(text))
+
+
+def test_a_run_moves_to_the_unit_of_a_curve_whose_link_is_unknown(file, simulate):
+    run = simulate("zf", link={"tx": 2, "modulation": "qpsk"}, channel={"model": "rayleigh"})
+    in_ebno = file("Eb/N0,ber\n0,0.1\n5,0.01\n")
+    chart = chart_from(run, in_ebno)
+    assert chart.x == "ebno_db"
+    assert curves(chart)["ref"] == [(0, 0.1), (5, 0.01)]
+    assert [x for x, _ in curves(chart)["zf"]] == pytest.approx(
+        [snr - 10 * math.log10(4) for snr in (0, 6, 12)]
+    )
+    with pytest.raises(InputError, match="without its link that cannot be converted"):
+        chart_from(run, in_ebno, x="snr_db")
+    with pytest.raises(InputError, match="without its link that cannot be converted"):
+        chart_from(in_ebno, file("snr,ber\n0,0.1\n", "other.csv"))
+    with pytest.raises(InputError, match="has no fer, only ber"):
+        chart_from(run, in_ebno, y="fer")
+
+
+def test_choosing_a_detector_keeps_outside_curves_unless_one_is_named(file, simulate):
+    sources = simulate("zf", "mmse"), file("snr,ber a,ber b\n0,0.2,0.1\n")
+    assert list(curves(chart_from(*sources, where=["detector=zf"]))) == ["zf", "ref: a", "ref: b"]
+    assert list(curves(chart_from(*sources, where=["detector=zf", "detector=ref: b"]))) == ["zf", "ref: b"]
+
+
+def test_aff3cts_link_is_known_so_its_unit_is_converted(file):
+    path = file(TRACE.format(code="LDPC", noise="Eb/N0"), "ref.txt")
+    (trace,) = chart_from(path, x="snr_db", y="bler").traces
+    assert trace.label == "AFF3CT: A code"
+    assert [x for x, _ in trace.points] == pytest.approx([1 + 3.0103, 2 + 3.0103])
+    assert [(found.value, found.is_measured) for found in trace.estimates] == [(0.5, True), (2e-4, False)]
+    assert curves(chart_from(path, x="ebno_db", y="coded_ber")) == {trace.label: [(1, 0.1), (2, 2e-5)]}
+
+
+def test_aff3cts_uncoded_frames_are_not_ours(file, simulate):
+    path = file(TRACE.format(code="UNCODED", noise="Es/N0"), "ref.txt")
+    charts = standard_charts(records_from([simulate("zf"), path]))
+    assert curves(charts["ber"])["AFF3CT: A code"] == [(1, 0.1), (2, 2e-5)]
+    assert list(curves(charts["fer"])) == ["zf"]
+    assert "No frame error rate is known for AFF3CT: A code" in charts["fer"].footnote
+
+
+@pytest.fixture(scope="module")
+def swept(simulate, tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("linksim.report.write_plots", lambda *_: [])
+        patch.setattr("linksim.report.write_report", lambda *_: None)
+        return simulate(
+            {"type": "sphere", "label": "-ML"},
+            {"type": "random", "shots": [2, 64]},
+            channel={"model": "rayleigh", "csi_error_var": [0, 0.05]},
+            sweep={"ebno_db": [-6, 2, 30]},
+            out=tmp_path_factory.mktemp("swept"),
+        )
+
+
+def drawn(chart):
+    return [(panel.title, panel.traces) for panel in chart.panels]
+
+
+@pytest.mark.parametrize("x", [None, "csi_error_var", "shots"])
+@pytest.mark.parametrize("columns", ["as written", "reversed", "without evidence"])
+def test_a_results_csv_alone_gives_the_stores_plot(swept, tmp_path, x, columns):
+    with (swept.directory / "results.csv").open(encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    names = [name for name in rows[0] if name != "evidence" or columns != "without evidence"]
+    with (tmp_path / "results.csv").open("w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, names[::-1] if columns == "reversed" else names, extrasaction="ignore")
+        writer.writeheader()
+        writer.writerows(rows)
+    expected = chart_from(swept, x=x)
+    assert {(found.is_bound, found.is_rough) for found in expected.estimates} == {
+        (False, False),
+        (False, True),
+        (True, False),
+    }
+    assert drawn(chart_from(tmp_path, x=x)) == drawn(expected)
+
+
+def test_a_results_csv_is_overlaid_like_a_run(swept, tmp_path):
+    shutil.copy(swept.directory / "results.csv", tmp_path / "theirs.csv")
+    found = curves(chart_from(swept, tmp_path / "theirs.csv", where=["csi_error_var=0"]))
+    assert found["theirs: -ML"] == found[f"{swept.directory.name}: -ML"]
