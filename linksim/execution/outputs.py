@@ -122,7 +122,7 @@ def _set_aside(path: Path) -> str:
     return f"The {path.name} that was in this folder is now {kept.as_posix()}."
 
 
-def _cell(value: Any) -> Any:
+def _field(value: Any) -> Any:
     if isinstance(value, bool):
         return int(value)
     # A spreadsheet would run such text as a formula.
@@ -132,5 +132,5 @@ def _cell(value: Any) -> Any:
 def _write_csv(path: Path, columns: Sequence[str], rows: Iterable[Row]) -> None:
     with new_file(path, (".csv",), overwrite=True) as file:
         writer = csv.writer(codecs.getwriter("utf-8")(file), lineterminator="\n")
-        writer.writerow(map(_cell, columns))
-        writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+        writer.writerow(map(_field, columns))
+        writer.writerows([_field(row.get(column)) for column in columns] for row in rows)

@@ -87,12 +87,12 @@ class _Run:
         series = self.series
         if self._out is not None:
             self.scheduler.notes[self._place_of_reuse_note] = remarks.reuse_note(series, fresh=self._fresh)
-        doubts = [
+        warned = [
             *self._warnings,
             *remarks.reuse_warnings(series, fresh=self._fresh, has_journal=self._had_journal),
             *remarks.repair_warnings(series, self._store.chunks.set_aside),
         ]
-        self._store.set_details(reused=sum(one.is_reused for one in series), warnings=doubts)
+        self._store.set_details(reused=sum(one.is_reused for one in series), warnings=warned)
         self.scheduler.save()
 
     def finish(self) -> RunData:

@@ -1,8 +1,8 @@
 """One curve at one point: which frames it still needs, and when it has enough.
 
-Frames are cut into *cells* that depend on the link and the detector alone. Results are added in order, and
-stopping rules are asked only at a cell's end. So the counts are the same whichever worker computed a cell,
-in whatever order, and however often the run was interrupted.
+The cuts between its chunks depend on the link and the detector alone. Chunks are added in order, and stopping
+rules are asked only at a cut. So the counts are the same whichever worker computed a chunk, in whatever
+order, and however often the run was interrupted.
 """
 
 from functools import cached_property
@@ -16,9 +16,9 @@ from linksim.results.counts import Counts
 from linksim.results.store import UNFINISHED, Store
 from linksim.scenario import Scenario
 
-_CELL_SECONDS = 0.25
-_FIRST_CELL = 16
-_LARGEST_CELL = 1 << 18
+_CHUNK_SECONDS = 0.25
+_FIRST_CHUNK = 16
+_LARGEST_CHUNK = 1 << 18
 
 
 def seconds_per_frame(point: Point, workload: Workload) -> float:
@@ -45,14 +45,14 @@ class Series:
         self._group = self.point.frames_per_group
         self.max_frames = -(-self.curve.stop.max_frames // self._group) * self._group
         self._seconds_per_frame = seconds_per_frame(self.point, self.workload)
-        cell = self.workload.batch_frames or min(_LARGEST_CELL, _CELL_SECONDS / self._seconds_per_frame)
-        if (affordable := self.workload.affordable_frames) is not None and affordable < cell:
-            cell = max(1, affordable // len(scenario.points))  # Each point gets a share of a small budget.
-        groups = max(1, int(cell) // self._group)
+        size = self.workload.batch_frames or min(_LARGEST_CHUNK, _CHUNK_SECONDS / self._seconds_per_frame)
+        if (affordable := self.workload.affordable_frames) is not None and affordable < size:
+            size = max(1, affordable // len(scenario.points))  # Each point gets a share of a small budget.
+        groups = max(1, int(size) // self._group)
         # What a metered service computed is never paid for again in the same folder.
         anew = fresh and not self.workload.remote
-        # A store keeps the size it began with, so that a release with better estimates finds the same cells.
-        self.id, self._cell_groups = store.series(self._identity(scenario), groups, fresh=anew)
+        # A store keeps the size it began with, so that a release with better estimates finds the same cuts.
+        self.id, self._chunk_groups = store.series(self._identity(scenario), groups, fresh=anew)
         self._requested, self._missing = 0, -1
         self._ahead: dict[int, tuple[Counts, bool]] = {}
 
@@ -74,13 +74,13 @@ class Series:
         """Whether the store already held all that the point needs."""
         return self.finished and self.status != "budget" and 0 < self.reused_frames == self.counts.frames
 
-    def _cell_end(self, frame: int) -> int:
-        """Cells grow with the run, so that a stopping rule overshoots by half at most."""
-        group, largest = frame // self._group, self._cell_groups
+    def _cut_after(self, frame: int) -> int:
+        """Chunks grow with the run, so that a stopping rule overshoots by half at most."""
+        group, largest = frame // self._group, self._chunk_groups
         if not self.workload.batch_frames:
             largest = 1 << (largest.bit_length() - 1)
             growing = max(
-                1, _FIRST_CELL >> (self._group - 1).bit_length(), 1 << max(0, group.bit_length() - 2)
+                1, _FIRST_CHUNK >> (self._group - 1).bit_length(), 1 << max(0, group.bit_length() - 2)
             )
             largest = min(largest, growing)
         return (group // largest + 1) * largest * self._group
@@ -123,7 +123,7 @@ class Series:
         return target is not None and stopping.has_passed(target, self.point, self.counts, lower)
 
     def _next_stop(self) -> int:
-        return min(self._cell_end(self._requested), self.max_frames)
+        return min(self._cut_after(self._requested), self.max_frames)
 
     def next_chunk(self, threads: int) -> Chunk:
         chunk = Chunk(*self._place, self._requested, self._next_stop(), threads)
@@ -143,7 +143,7 @@ class Series:
             self.reused_frames += counts.frames * is_old
             self._seconds_per_frame = self.counts.seconds / self.counts.frames
             frames = self.counts.frames
-            if frames in (self._cell_end(frames - 1), self.max_frames):
+            if frames in (self._cut_after(frames - 1), self.max_frames):
                 self.status = stopping.verdict(self.curve.stop, self.point, self.counts, self.max_frames)
 
     def expected_frames(self) -> float:

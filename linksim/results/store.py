@@ -44,8 +44,8 @@ class Store:
         """Whether no run has begun."""
         return not self._database.execute("SELECT 1 FROM runs LIMIT 1").fetchall()
 
-    def series(self, identity: dict[str, Any], cell_groups: int, *, fresh: bool = False) -> tuple[int, int]:
-        """The id of the series with this identity, and the cell size with which it began.
+    def series(self, identity: dict[str, Any], chunk_groups: int, *, fresh: bool = False) -> tuple[int, int]:
+        """The id of the series with this identity, and the size of chunk with which it began.
 
         With `fresh` a new one takes its place. The old one keeps its rows, under another digest.
         """
@@ -56,11 +56,11 @@ class Store:
                 "UPDATE series SET digest = digest || '#' || id WHERE digest = ?", (digest,)
             )
         self._begun.add(digest)
-        row = (digest, json.dumps(identity), cell_groups)
+        row = (digest, json.dumps(identity), chunk_groups)
         self._database.execute("INSERT OR IGNORE INTO series VALUES (NULL, ?, ?, ?)", row)
         query = "SELECT id, cell_groups FROM series WHERE digest = ?"
         number, stored = self._database.execute(query, (digest,)).fetchone()
-        return number, stored if isinstance(stored, int) and stored > 0 else cell_groups
+        return number, stored if isinstance(stored, int) and stored > 0 else chunk_groups
 
     def begin_run(
         self,
