@@ -11,17 +11,9 @@ from numpy.typing import ArrayLike
 from detectors.base.arrays import Array, BitArray, RealArray
 from detectors.base.errors import InputError
 from detectors.batch import Batch, LinkShape, make_batch
-
-Facts = dict[str, str | int | float]
-_TOTALS = ("jobs", "executions", "device time (s)")
-
-
-def facts_in_turn(facts: Facts, steps: int) -> Facts:
-    """The facts of one step, for several that cannot share a job, such as rounds or points."""
-    return {
-        name: round(value * steps, 1) if name in _TOTALS and not isinstance(value, str) else value
-        for name, value in facts.items()
-    }
+from detectors.facts import Facts as Facts
+from detectors.facts import Traits
+from detectors.facts import facts_in_turn as facts_in_turn
 
 
 @dataclass(frozen=True, slots=True)
@@ -135,6 +127,19 @@ class Detector(ABC):
     def describe(self, link: LinkShape, frames: int) -> Facts:
         """Facts about a run of `frames` frames that a user should see, such as the size of a circuit."""
         return {}
+
+    def traits(self, link: LinkShape) -> Traits:
+        """What kind of detector this is, for a simulator's comparisons and advice."""
+        return Traits()
+
+    def options_in_effect(self, link: LinkShape) -> dict[str, Any]:
+        """The options that results always give, even at their defaults."""
+        return {key: getattr(self, key) for key in ("depth", "shots") if hasattr(self, key)}
+
+    @property
+    def runs_user_code(self) -> bool:
+        """If so, its workload is a guess, and an extra call may have side effects."""
+        return False
 
     def identity(self) -> dict[str, Any]:
         """The settings that decide this detector's results, as JSON values. Stores are keyed by it."""

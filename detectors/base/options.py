@@ -135,6 +135,8 @@ class Options(BaseModel):
 
     operational: ClassVar[frozenset[str]] = frozenset()
     """Options that cannot change a result, such as a spending limit."""
+    revision: ClassVar[int] = 1
+    """Raise it when the same options give other results, so that stores keep old and new apart."""
 
     def __init__(self, /, **options: Any) -> None:
         fields = type(self).model_fields
@@ -155,4 +157,10 @@ class Options(BaseModel):
         Defaults are left out, so that a release which adds an option still finds old results.
         Subclasses that read a file replace its path with a digest of its content.
         """
-        return self.model_dump(mode="json", exclude_defaults=True, exclude=set(self.operational))
+        given = self.model_dump(mode="json", exclude_defaults=True, exclude=set(self.operational))
+        return given | self.revision_identity()
+
+    @classmethod
+    def revision_identity(cls) -> dict[str, Any]:
+        """The revision's part of `identity`. The first is left out, like a default."""
+        return {} if cls.revision == 1 else {"revision": cls.revision}

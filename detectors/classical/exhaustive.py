@@ -28,6 +28,7 @@ from detectors.classical.lanes import (
     where_less,
 )
 from detectors.contract import Detection, Workload
+from detectors.facts import Traits
 from detectors.priors import level_penalties
 
 MAX_BITS = 26
@@ -47,6 +48,9 @@ class ExhaustiveML(GramDetector):
                 f"ml would try 2^{link.spins} vectors for each frame of {link.tx} {link.constellation.name} "
                 f'streams, and its limit is 2^{MAX_BITS}; use "sphere", which gives the same answers'
             )
+
+    def traits(self, link: LinkShape) -> Traits:
+        return Traits(is_exact=True)
 
     def workload(self, link: LinkShape) -> Workload:
         return Workload(gram_seconds(link, 0) + 5e-10 * 2.0 ** min(link.spins, 64), workspace_bytes(link))

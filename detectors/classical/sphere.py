@@ -25,6 +25,7 @@ from detectors.classical.tree import (
     tree_seconds,
 )
 from detectors.contract import Detection, Workload
+from detectors.facts import Traits
 
 _SHAPING = Shaping(temperature=0.5, rounds=4)
 
@@ -42,6 +43,9 @@ class SphereDecoder(GramDetector):
     @property
     def takes_prior(self) -> bool:
         return True
+
+    def traits(self, link: LinkShape) -> Traits:
+        return Traits(is_exact=True)
 
     def workload(self, link: LinkShape) -> Workload:
         unresolved = max(0, link.dimensions - link.rows) * link.constellation.bits_per_axis

@@ -7,8 +7,10 @@ import numpy as np
 
 from detectors.base.arrays import Array
 from detectors.base.errors import InputError
+from detectors.base.options import Options
 from detectors.batch import Batch, LinkShape
 from detectors.contract import Detection, Detector, Workload
+from detectors.facts import Facts
 from detectors.plugins.loading import UserObject
 
 ENTRY_POINT_GROUP = "linksim.detectors"
@@ -31,12 +33,13 @@ class PlugIn(Detector):
         return self._user.instance
 
     def identity(self) -> dict[str, Any]:
-        # Our own classes' identities follow from the options, which are in it already.
+        # Our own classes' identities follow from their revision and the options, which are in it already.
+        revision = self.inner.revision_identity() if isinstance(self.inner, Options) else {}
         own = getattr(type(self.inner), "identity", None) if isinstance(self.inner, Detector) else None
         if not callable(own) or own.__module__.startswith("detectors."):
-            return self._user.identity()
+            return self._user.identity() | revision
         with self._user.blame():
-            return {**self._user.identity(), "own": own(self.inner)}
+            return {**self._user.identity(), **revision, "own": own(self.inner)}
 
     def identity_doubts(self) -> list[str]:
         return [
@@ -47,6 +50,10 @@ class PlugIn(Detector):
     def label_tags(self, link: LinkShape) -> list[str]:
         with self._user.blame():
             return list(self.inner.label_tags(link)) if isinstance(self.inner, Detector) else []
+
+    @property
+    def runs_user_code(self) -> bool:
+        return True
 
     @property
     def gives_llr(self) -> bool:
@@ -68,7 +75,7 @@ class PlugIn(Detector):
     def workload(self, link: LinkShape) -> Workload:
         return self.inner.workload(link) if isinstance(self.inner, Detector) else Workload()
 
-    def describe(self, link: LinkShape, frames: int) -> dict[str, str | int | float]:
+    def describe(self, link: LinkShape, frames: int) -> Facts:
         return self.inner.describe(link, frames) if isinstance(self.inner, Detector) else {}
 
     def data_digests(self, link: LinkShape) -> dict[str, str]:

@@ -7,6 +7,7 @@ from detectors.base.arrays import WordArray
 from detectors.base.randomness import random_words
 from detectors.batch import Batch, LinkShape
 from detectors.contract import Workload
+from detectors.facts import Traits
 from detectors.ising import IsingBatch
 from detectors.samplers.detector import MAX_SHOTS, SamplingDetector
 from detectors.samplers.strings import Samples, word_count
@@ -34,6 +35,9 @@ class RandomGuessing(SamplingDetector):
 
     def samples_per_frame(self) -> int:
         return self.shots
+
+    def traits(self, link: LinkShape) -> Traits:
+        return Traits(is_control=True)
 
     def workload(self, link: LinkShape) -> Workload:
         memory = self.shots * (16 + link.spins // 2)
