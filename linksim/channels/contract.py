@@ -68,6 +68,10 @@ class Channel(Options):
         """How many draws to make at once. Part of the random stream's definition: never change it."""
         return max(1, min(4096, 65_536 // (tx * rx)) // self.matrices_per_draw)
 
+    def seconds_per_matrix(self, tx: int, rx: int) -> float:
+        """A rough cost of making one frame's channel, which sizes the chunks of a run."""
+        return (2e-8 if self.matrices_per_draw == 1 else 1e-6) * tx * rx
+
     def notes(self, tx: int, rx: int, draws: int) -> list[str]:
         """What a user should know about a point that takes this many draws."""
         return []

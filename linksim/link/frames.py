@@ -6,8 +6,7 @@ it, in whatever order.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,21 +14,15 @@ import numpy as np
 from detectors.base.arrays import Array, BitArray
 from detectors.base.jit import fast_kernel
 from linksim.channels.contract import gaussian_array
+from linksim.coding.interleaver import fill_groups
 from linksim.link.points import Point, digest_of
+from linksim.link.transmission import Signal, Transmission
 
 _BITS, _CHANNEL, _ESTIMATE, _NOISE, _DETECTOR = range(5)
 _SMALL_BLOCK = 1 << 18
 _NOTABLE_FILLER = 0.05
 
-
-@dataclass(frozen=True, slots=True)
-class Frames:
-    """What a receiver gets, and the bits that were sent."""
-
-    y: Array  # [frames, rx]
-    h: Array  # [frames, rx, tx], as the receiver knows it
-    noise_var: float  # including what the error in h adds
-    bits: BitArray  # [frames, tx · bits per symbol]
+Frames = Transmission
 
 
 class FrameSource:
@@ -38,7 +31,7 @@ class FrameSource:
     def __init__(self, point: Point, seed: int, purpose: str = "run") -> None:
         self.point = point
         self._identity = digest_of([seed, purpose, point.identity])
-        self._entropy = int(digest_of([seed, purpose, _transmission(point)]), 16)
+        self._entropy = int(digest_of([seed, purpose, _seeded_part(point)]), 16)
         link, channel = point.link, point.channel
         self._draws_per_block = channel.draws_per_block(link.tx, link.rx)
         self._groups_per_block = max(1, min(4096, 65_536 // (link.tx * link.rx)) // point.frames_per_group)
@@ -57,13 +50,15 @@ class FrameSource:
     @property
     def detector_seed(self) -> int:
         """The seed that a run gives to every detector at this point."""
-        return self.seed_of_pass(1)
+        return self._seeds[0]
 
-    def seed_of_pass(self, number: int) -> int:
+    @cached_property
+    def _seeds(self) -> tuple[int, ...]:
         """A sampler draws afresh in each pass between detector and decoder."""
-        return int(self._generator(_DETECTOR, number - 1).integers(2**53))
+        passes = self.point.code.passes if self.point.code else 1
+        return tuple(int(self._generator(_DETECTOR, number).integers(2**53)) for number in range(passes))
 
-    def frames(self, start: int, stop: int) -> Frames:
+    def frames(self, start: int, stop: int) -> Transmission:
         point, link, coherence = self.point, self.point.link, self.point.channel.coherence
         bits = _stretch(lambda block: _payload(self, block)[0], self.block_frames, start, stop)
         size = self._draws_per_block * point.channel.matrices_per_draw
@@ -86,16 +81,20 @@ class FrameSource:
         )
         symbols = link.constellation.modulate(bits).astype(y.dtype, copy=False)
         _receive(y, np.sqrt(point.noise_var), h, symbols)
-        return Frames(y, known, point.noise_var + link.tx * self._error_var, bits)
+        info, places = self._codewords(start, stop)
+        noise_var = point.noise_var + link.tx * self._error_var
+        return Transmission(Signal(point, start, y, known, noise_var, self._seeds, places), bits, h, info)
 
-    def interleaving(self, start: int, stop: int) -> tuple[BitArray, Array]:
-        """For whole groups: the information bits [codewords, k], and each coded bit's place in its group."""
-        assert self.point.code is not None
-        group, size = self.point.frames_per_group, self._groups_per_block
+    def _codewords(self, start: int, stop: int) -> tuple[BitArray, Array] | tuple[None, None]:
+        """`Transmission.info` and `Signal.places`."""
+        code, group, size = self.point.code, self.point.frames_per_group, self._groups_per_block
+        if code is None or start % group or stop % group:
+            return None, None
         first, last = start // group, stop // group
         info = _stretch(lambda block: _payload(self, block)[1], size, first, last)
         places = _stretch(lambda block: _payload(self, block)[2], size, first, last)
-        return info.reshape(-1, self.point.code.k), places
+        places = places + group * self.point.link.spins * np.arange(len(places))[:, None]
+        return info.reshape(-1, code.k), places.reshape(-1, code.n)
 
     def _generator(self, stream: int, block: int) -> np.random.Generator:
         return np.random.Generator(
@@ -119,12 +118,13 @@ def filler_notes(point: Point) -> list[str]:
     ]
 
 
-def _transmission(point: Point) -> dict[str, Any]:
+def _seeded_part(point: Point) -> dict[str, Any]:
     """The part of a point's identity that its random streams follow from."""
     identity = dict(point.identity)
     for name, part in (("code", point.code), ("channel", point.channel)):
         if part is not None:
-            identity[name] = {key: value for key, value in identity[name].items() if key not in part.unseeded}
+            unseeded = {"revision", *part.unseeded}
+            identity[name] = {key: value for key, value in identity[name].items() if key not in unseeded}
     return identity
 
 
@@ -149,21 +149,16 @@ _recent_matrices, _last_matrices = lru_cache(maxsize=16)(_matrices), lru_cache(m
 
 @lru_cache(maxsize=16)
 def _payload(source: FrameSource, block: int) -> tuple[BitArray, ...]:
-    """A block's bits. On a coded link also each group's information bits, and where its coded bits were put.
-
-    A group holds as many codewords as fit, spread over it by a random interleaver. Random bits fill the rest.
-    """
+    """A block's bits. On a coded link also each group's information bits, and its coded bits' places."""
     point, rng, groups = source.point, source._generator(_BITS, block), source._groups_per_block
     count = source.block_frames * point.link.spins
     bits = np.unpackbits(rng.integers(256, size=(count + 7) // 8, dtype=np.uint8), count=count)
     if point.code is None:
         return (bits.reshape(source.block_frames, -1),)
-    capacity = count // groups
-    codewords = capacity // point.code.n
-    info = rng.integers(2, size=(groups * codewords, point.code.k), dtype=np.uint8)
-    places = rng.permuted(np.tile(np.arange(capacity), (groups, 1)), axis=1)[:, : codewords * point.code.n]
-    np.put_along_axis(bits.reshape(groups, -1), places, point.code.encode(info).reshape(groups, -1), axis=1)
-    return bits.reshape(source.block_frames, -1), info.reshape(groups, -1), places
+    info, places = fill_groups(
+        point.code, rng, bits.reshape(groups, -1), point.link.constellation.bits_per_symbol
+    )
+    return bits.reshape(source.block_frames, -1), info, places
 
 
 @fast_kernel

@@ -1,42 +1,55 @@
-"""The receiver of a coded link: the decoder, and its exchange of LLRs with the detector."""
+"""The decoder of a coded link, and its exchange of LLRs with the detector."""
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from detectors.base.arrays import Array, BitArray, RealArray
-from detectors.contract import Detector
+from detectors.contract import Detection, Detector
 from linksim.coding.belief_propagation import DECODER_LLR_LIMIT
-from linksim.link.frames import Frames, FrameSource
+from linksim.link.transmission import Signal, Transmission
 
 
-@dataclass(frozen=True, slots=True)
-class Reception:
-    info: BitArray
-    """The information bits that were sent, [codewords, k]."""
-    decided: list[BitArray]
-    """The decoder's answer after each pass."""
-    detector_seconds: float = 0.0
-    """Of the passes after the first."""
+def detect(
+    detector: Detector,
+    signal: Signal,
+    earlier_passes: int = 0,
+    span: slice = slice(0, None),
+    prior: RealArray | None = None,
+) -> Detection:
+    return detector.detect(
+        signal.y[span],
+        signal.h[span],
+        signal.noise_var[span] if isinstance(signal.noise_var, np.ndarray) else signal.noise_var,
+        signal.point.link.constellation.name,
+        signal.seeds[earlier_passes],
+        first_frame=signal.first_frame + span.start,
+        prior=prior,
+    )
 
 
-def receive(source: FrameSource, detector: Detector, frames: Frames, start: int, llr: RealArray) -> Reception:
-    """Decode whole groups of frames, the first of which is frame `start`, from the first pass's LLRs.
+def receive(source: Any, detector: Detector, frames: Transmission, start: int, llr: RealArray) -> Any:
+    from types import SimpleNamespace
+
+    decided, seconds = decode_in_passes(detector, frames.signal, llr)
+    return SimpleNamespace(info=frames.info, decided=decided, detector_seconds=seconds)
+
+
+def decode_in_passes(detector: Detector, signal: Signal, llr: RealArray) -> tuple[list[BitArray], float]:
+    """From the first pass's LLRs, the information bits after each pass, and the detector's further seconds.
 
     A word is finished once its parity checks hold, rightly or not, and a group once all its words are.
     """
-    code, group = source.point.code, source.point.frames_per_group
+    code, group, places = signal.point.code, signal.point.frames_per_group, signal.places
     assert code is not None
-    info, places = source.interleaving(start, start + len(llr))
-    # Where each bit of each codeword lies among the bits of all these frames.
-    spots = (places + group * llr.shape[1] * np.arange(len(places))[:, None]).reshape(-1, code.n)
-    received = llr.take(spots)
+    assert places is not None
+    received = llr.take(places)
     if code.passes == 1:
-        return Reception(info, [code.decode(received)])
+        return [code.decode(received)], 0.0
 
-    decoder, decided, seconds = code.start_decoding(len(info)), [], 0.0
+    decoder, decided, seconds = code.start_decoding(len(places)), [], 0.0
     # Filler bits belong to no codeword, so their prior stays zero.
     prior, posterior = np.zeros(llr.shape), np.zeros(llr.shape)
     for number in range(1, code.passes + 1):
@@ -47,24 +60,16 @@ def receive(source: FrameSource, detector: Detector, frames: Frames, start: int,
         feedback = decoder.extrinsic
         if code.feedback == "posterior":
             feedback = _limited(feedback + ~decoder.decoded[:, None] * _limited(received))
-        prior.reshape(-1)[spots] = feedback
-        seed, began = source.seed_of_pass(number + 1), time.perf_counter()
-        undecoded = np.asarray(~decoder.decoded.reshape(len(places), -1).all(axis=1))
+        prior.reshape(-1)[places] = feedback
+        began = time.perf_counter()
+        undecoded = np.asarray(~decoder.decoded.reshape(len(llr) // group, -1).all(axis=1))
         for groups in _stretches(undecoded):
             span = slice(groups.start * group, groups.stop * group)
-            posterior[span] = detector.detect(
-                frames.y[span],
-                frames.h[span],
-                frames.noise_var,
-                source.point.link.constellation.name,
-                seed,
-                first_frame=start + span.start,
-                prior=prior[span].copy(),
-            ).llr
+            posterior[span] = detect(detector, signal, number, span, prior[span].copy()).llr
         seconds += time.perf_counter() - began
         # The decoder does not read the rows of finished words, which were not all detected again.
-        received = posterior.take(spots) - feedback
-    return Reception(info, decided + decided[-1:] * (code.passes - len(decided)), seconds)
+        received = posterior.take(places) - feedback
+    return decided + decided[-1:] * (code.passes - len(decided)), seconds
 
 
 def _limited(llr: RealArray) -> RealArray:

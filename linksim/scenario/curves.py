@@ -16,6 +16,8 @@ from detectors.contract import Detector
 from detectors.plugins.detector import PlugIn
 from detectors.plugins.fingerprint import Fingerprint
 from detectors.registry import BUILT_IN, built_in_class, canonical_name, create
+from linksim.link.points import Point
+from linksim.receiver.chain import Receiver
 from linksim.scenario.ranges import swept_values
 from linksim.scenario.sections import Stop
 
@@ -33,7 +35,7 @@ _SETTING_OF_TAG = {
 
 @dataclass(frozen=True)
 class Curve:
-    """One detector with one set of options."""
+    """One receiver with one set of options."""
 
     number: int
     """Of the [[detector]] table that it came from, counted from 1."""
@@ -41,9 +43,27 @@ class Curve:
     family: str
     """The label that it shares with the other curves of that table."""
     options: dict[str, Any]
+    """Those of the detector and of the stages that the scenario sets, by the name of their column."""
     swept: tuple[str, ...]
-    detector: Detector
+    receiver: Receiver
     stop: Stop
+
+    @property
+    def detector(self) -> Detector:
+        return self.receiver.detector
+
+    def identity(self, point: Point) -> dict[str, Any]:
+        """The curve's part of a series' identity."""
+        detector, stages = self.detector, self.receiver.identity()
+        identity = {"detector": [self.type, detector.identity(), detector.data_digests(point.link)]}
+        return {**identity, "receiver": stages} if stages else identity
+
+    def seconds_per_frame(self, point: Point) -> float:
+        """A rough cost of making, detecting and counting one frame."""
+        link, code = point.link, point.code
+        passes, per_bit = (code.passes, code.seconds_per_bit) if code else (1, 0.0)
+        detection = passes * self.detector.workload(link).seconds_per_frame
+        return detection + point.channel.seconds_per_matrix(link.tx, link.rx) + per_bit * link.spins
 
     @property
     def label(self) -> str:
@@ -129,7 +149,7 @@ def curves_of(table: Any, number: int, stop: Stop, *, coded: bool) -> list[Curve
         if is_made and isinstance(detector, Options):
             options = {key: value for key, value in detector if key in detector.model_fields_set}
         read = _as_read(options, detector)
-        curves.append(Curve(number, kind, family, read, tuple(lists), detector, own_stop))
+        curves.append(Curve(number, kind, family, read, tuple(lists), Receiver(detector), own_stop))
     return curves
 
 
