@@ -1,5 +1,6 @@
 """The arguments that several commands share."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -14,3 +15,8 @@ Overrides = Annotated[
     ),
 ]
 Workers = Annotated[int | None, typer.Option(min=1, max=1024, help="Cores to use here. Default: all.")]
+
+
+def default_folder(sources: list[Path]) -> Path:
+    """An overlay or a file goes to a folder of its own, so that it replaces no run's plots."""
+    return sources[0] if len(sources) == 1 and not sources[0].is_file() else Path("comparison")

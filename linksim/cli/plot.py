@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from detectors.base.errors import InputError
-from linksim.cli.overlay import default_folder
+from linksim.cli.arguments import default_folder
 
 
 def _option(name: str, metavar: str, description: str) -> Any:
@@ -56,22 +56,22 @@ def plot(
     ] = False,
 ) -> None:
     """Draw a run's plots again, overlay runs and outside curves, or make a figure for a paper."""
-    from linksim.report import PLOT_SUFFIXES, names_folder, write_chosen, write_plots
-    from linksim.report.look import look_of
+    from linksim.report import PLOT_SUFFIXES, names_folder, write_custom, write_plots
+    from linksim.report.plots.options import figure_options
 
     if no_title and title is not None:
         raise InputError("--title and --no-title contradict each other; keep one")
     limits = _ends(x_limits, "--x-limits"), _ends(y_limits, "--y-limits")
-    look = look_of(
+    options = figure_options(
         style, False if no_title else title, maths, _inches(size), label, x_label, y_label, *limits
     )
     target = f"{default_folder(sources)}/" if out is None else out
     # Limits and the labels of axes suit one plot, not all of a run's.
     chooses = where or any(one is not None for one in (x, y, x_label, y_label, *limits))
     if not chooses and names_folder(target, PLOT_SUFFIXES):
-        paths, caption = write_plots(sources, Path(target), look), ""
+        paths, caption = write_plots(sources, Path(target), options), ""
     else:
-        paths, caption = write_chosen(sources, target, x, y, where or (), look)
+        paths, caption = write_custom(sources, target, x, y, where or (), options)
     for path in paths:
         typer.echo(f"Wrote {path}")
     if caption:

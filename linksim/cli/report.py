@@ -5,11 +5,13 @@ from typing import Annotated
 
 import typer
 
-from linksim.cli.overlay import Directories, default_folder
+from linksim.cli.arguments import default_folder
 
 
 def report(
-    directories: Directories,
+    directories: Annotated[
+        list[Path], typer.Argument(metavar="DIR...", help="Folders that `linksim run` wrote, or is writing.")
+    ],
     out: Annotated[
         str | None,
         typer.Option(

@@ -1,7 +1,6 @@
 """Plots and the HTML report, made from stored results alone. Several runs are overlaid.
 
-runs, outside files → records → charts → drawing → images, or pgfplots ┐
-                              └ tables ───────────────────────────────┴→ page
+runs, and overlays/ from files → records → plots/ → page/
 """
 
 import os
@@ -12,16 +11,16 @@ from pathlib import Path
 
 from detectors.base.errors import InputError
 from linksim.files.writing import new_file
-from linksim.report.charts import Chart
-from linksim.report.choice import chosen_chart, standard_charts
-from linksim.report.drawing import figure_of
-from linksim.report.images import StyledFigure, images_of
-from linksim.report.look import Look, StyleSource, check_labels, look_of
 from linksim.report.overlays import Source, opened, records_from
 from linksim.report.page import page_of
-from linksim.report.pgfplots import source_of
-from linksim.report.selection import Conditions, conditions_of
-from linksim.report.site_map import map_figure, maps_of
+from linksim.report.plots.charts import Chart
+from linksim.report.plots.custom import Conditions, conditions_of, custom_chart
+from linksim.report.plots.layout import figure_of
+from linksim.report.plots.options import FigureOptions, StyleSource, check_labels, figure_options
+from linksim.report.plots.pgfplots import source_of
+from linksim.report.plots.site_map import map_figure, maps_of
+from linksim.report.plots.standard import standard_charts
+from linksim.report.plots.styled_figure import StyledFigure, images_of
 from linksim.results.data import RunData
 
 __all__ = ["figure", "write_plot", "write_plots", "write_report"]
@@ -74,28 +73,28 @@ def figure(
     3.5
     """
     more = [overlay] if isinstance(overlay, RunData | str | os.PathLike) else list(overlay)
-    look = look_of(style, title, maths, size, labels, x_label, y_label, x_limits, y_limits)
-    _, chart = chosen_chart(records_from([*results, *more]), x, y, conditions_of(where))
-    check_labels(look, [chart])
-    drawn = figure_of(chart, look)
-    drawn.as_pgfplots = partial(source_of, chart, look)
-    drawn.caption = _caption(chart, look)
+    options = figure_options(style, title, maths, size, labels, x_label, y_label, x_limits, y_limits)
+    _, chart = custom_chart(records_from([*results, *more]), x, y, conditions_of(where))
+    check_labels(options, [chart])
+    drawn = figure_of(chart, options)
+    drawn.as_pgfplots = partial(source_of, chart, options)
+    drawn.caption = _caption(chart, options)
     return drawn
 
 
 def write_plots(
-    results: Sequence[Source], directory: str | os.PathLike[str], look: Look | None = None
+    results: Sequence[Source], directory: str | os.PathLike[str], look: FigureOptions | None = None
 ) -> list[Path]:
     """Write ber.png and ber.svg, and the other plots that suit what was swept. Returns their paths."""
     directory = Path(directory)
-    look, sources = look or Look(), [opened(source) for source in results]
+    options, sources = look or FigureOptions(), [opened(source) for source in results]
     charts = standard_charts(records_from(sources))
-    check_labels(look, list(charts.values()))
+    check_labels(options, list(charts.values()))
     paths = []
     for name, chart in charts.items():
-        paths += _write(figure_of(chart, look), _png_and_svg(directory, name))
+        paths += _write(figure_of(chart, options), _png_and_svg(directory, name))
     for name, caption, layout in maps_of([source for source in sources if isinstance(source, RunData)]):
-        paths += _write(map_figure(layout, caption, look), _png_and_svg(directory, name))
+        paths += _write(map_figure(layout, caption, options), _png_and_svg(directory, name))
     return paths
 
 
@@ -107,24 +106,29 @@ def write_plot(
     where: Conditions = (),
 ) -> list[Path]:
     """Write one plot to a .png, .svg, .pdf or .tex file, or into a folder. Returns the paths."""
-    return write_chosen(results, os.fspath(out), x, y, conditions_of(where), Look())[0]
+    return write_custom(results, os.fspath(out), x, y, conditions_of(where), FigureOptions())[0]
 
 
-def write_chosen(
-    results: Sequence[Source], typed: str, x: str | None, y: str | None, where: Sequence[str], look: Look
+def write_custom(
+    results: Sequence[Source],
+    typed: str,
+    x: str | None,
+    y: str | None,
+    where: Sequence[str],
+    options: FigureOptions,
 ) -> tuple[list[Path], str]:
     """Returns the paths, and what a caption should say because the figure has no title."""
     out, is_folder = Path(typed), names_folder(typed, PLOT_SUFFIXES)
-    name, chart = chosen_chart(records_from(results), x, y, where)
-    check_labels(look, [chart])
+    name, chart = custom_chart(records_from(results), x, y, where)
+    check_labels(options, [chart])
     paths = _png_and_svg(out, name) if is_folder else [out]
     if paths[0].suffix.lower() == ".tex":
-        source = source_of(chart, look)
+        source = source_of(chart, options)
         with new_file(out, PLOT_SUFFIXES, overwrite=True) as file:
             file.write(source.encode())
     else:
-        _write(figure_of(chart, look), paths)
-    return paths, _caption(chart, look)
+        _write(figure_of(chart, options), paths)
+    return paths, _caption(chart, options)
 
 
 def names_folder(typed: str, suffixes: Sequence[str]) -> bool:
@@ -149,8 +153,8 @@ def write_report(results: Sequence[RunData], path: str | os.PathLike[str]) -> No
         file.write(page_of(results).encode())
 
 
-def _caption(chart: Chart, look: Look) -> str:
-    return "" if look.title else f"{chart.subtitle}{'.' if chart.subtitle else ''} {chart.key}".strip()
+def _caption(chart: Chart, options: FigureOptions) -> str:
+    return "" if options.title else f"{chart.subtitle}{'.' if chart.subtitle else ''} {chart.key}".strip()
 
 
 def _png_and_svg(directory: Path, name: str) -> list[Path]:

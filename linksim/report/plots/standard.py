@@ -1,15 +1,14 @@
-"""Which charts a run gets, and the one that a user asks for. Each comes with its file's name."""
+"""The charts that every run gets, by the names of their files."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import replace
 
 from detectors.base.errors import InputError
-from detectors.base.options import find_name, match_name, shown
-from linksim.report.charts import MAX_PANELS, Chart, chart_of
+from detectors.base.options import shown
+from linksim.report.plots.charts import MAX_PANELS, Chart, chart_of
 from linksim.report.quantities import BY_PASS, LINK_FIGURES, METRICS, RATES, SNR_COLUMNS, name_in_sentence
 from linksim.report.records import Record, by_pass, columns_of, grouped, is_number, passes_of, snr_column
-from linksim.report.selection import select
 
 MAX_CHARTS = 24
 # Every run ends by drawing these, and each panel costs time.
@@ -19,9 +18,9 @@ _MAX_NAME = 120
 
 def standard_charts(records: Sequence[Record]) -> dict[str, Chart]:
     """COLUMN against the main axis, then COLUMN-vs-AXIS against each other thing that was swept."""
-    main, *others = _axes(records)
-    first = _first_rate(records)
-    _check_outside_curves(records, main, None)
+    main, *others = swept_axes(records)
+    first = first_rate(records)
+    check_outside_curves(records, main, None)
     columns = [*columns_of(records), *([BY_PASS] if any(map(passes_of, records)) else [])]
     charts: dict[str, Chart] = {}
     for x, y in _standard_pairs(records, main, others):
@@ -32,7 +31,7 @@ def standard_charts(records: Sequence[Record]) -> dict[str, Chart]:
             else:
                 chart = chart_of(records, x, y, limit)
             if (x, y) == (main, first) or (chart.traces if x == main else _has_a_curve(chart)):
-                charts[y if x == main else _file_name(f"{y}-vs-{x}")] = _naming_absent(chart, records)
+                charts[y if x == main else file_name(f"{y}-vs-{x}")] = _naming_absent(chart, records)
     return charts
 
 
@@ -67,27 +66,7 @@ def _naming_absent(chart: Chart, records: Sequence[Record]) -> Chart:
     return replace(chart, footnote=f"{chart.footnote} {note}".strip())
 
 
-def chosen_chart(
-    records: Sequence[Record], x: str | None, y: str | None, conditions: Sequence[str]
-) -> tuple[str, Chart]:
-    """By default the BER against the main axis of the records that meet the conditions."""
-    named = [x, *(condition.partition("=")[0] for condition in conditions)]
-    is_by_pass = bool(find_name(y, [BY_PASS])) or any(find_name(name, ["pass"]) for name in named)
-    if is_by_pass:
-        if not any(map(passes_of, records)):
-            raise InputError("no curve has a rate for each pass; run a coded link with [code] passes above 1")
-        if y is not None and not find_name(y, ["bler", BY_PASS]):
-            raise InputError(f"only the block error rate is known after each pass, not {shown(y)}; use bler")
-        records, y = by_pass(records), "bler"
-    kept = select(records, conditions)
-    across = _axes(kept)[0] if x is None else _column(kept, x, "--x")
-    up = _first_rate(kept) if y is None else _column(kept, y, "--y")
-    _check_outside_curves(kept, across, up)
-    name = "-".join([BY_PASS if is_by_pass and across != "pass" else up, "vs", across, *conditions])
-    return _file_name(name), chart_of(kept, across, up)
-
-
-def _first_rate(records: Sequence[Record]) -> str:
+def first_rate(records: Sequence[Record]) -> str:
     """The BER, unless an outside curve has only another rate."""
     outside = grouped((one for one in records if one.is_reference), lambda one: one.label).values()
     ours = [record for record in records if not record.is_reference]
@@ -95,7 +74,7 @@ def _first_rate(records: Sequence[Record]) -> str:
     return next((rate for rate in RATES if all(rate in columns for columns in sources)), "ber")
 
 
-def _check_outside_curves(records: Sequence[Record], x: str, y: str | None) -> None:
+def check_outside_curves(records: Sequence[Record], x: str, y: str | None) -> None:
     """A curve that the user asked for must not be missing in silence."""
     for label, curve in grouped((one for one in records if one.is_reference), lambda one: one.label).items():
         columns = columns_of(curve)
@@ -113,18 +92,7 @@ def _check_outside_curves(records: Sequence[Record], x: str, y: str | None) -> N
             )
 
 
-def _column(records: Sequence[Record], name: str, flag: str) -> str:
-    column = match_name(name, columns_of(records), f"column for {flag}:")
-    cells = [cell for record in records if (cell := record.row.get(column)) is not None]
-    may_be_names = flag == "--x" and any(column in record.settings for record in records)
-    if cells and not any(map(is_number, cells)) and not may_be_names:
-        raise InputError(
-            f"{flag} {column}: that column holds no numbers; choose one that does, or use it in --where"
-        )
-    return column
-
-
-def _axes(records: Sequence[Record]) -> list[str]:
+def swept_axes(records: Sequence[Record]) -> list[str]:
     """What was swept, the main axis first: the SNR, or at a single SNR whatever has the most values."""
 
     def count(column: str, among: Sequence[Record]) -> int:
@@ -144,6 +112,6 @@ def _axes(records: Sequence[Record]) -> list[str]:
     return [snr, *swept] if sweeps_snr or not swept else swept
 
 
-def _file_name(text: str) -> str:
+def file_name(text: str) -> str:
     """A plug-in's option and a condition may hold any character."""
     return re.sub(r"[^A-Za-z0-9_.]+", "-", text).strip("-.")[:_MAX_NAME]

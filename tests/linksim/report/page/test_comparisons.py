@@ -1,6 +1,6 @@
 import pytest
 
-from linksim.report.rankings import comparison_tables, threshold_tables
+from linksim.report.page.comparisons import comparison_tables, threshold_tables
 
 
 def test_the_gap_is_the_difference_on_each_link(simulate):

@@ -11,7 +11,7 @@ NOTHING = "–"
 
 
 @dataclass(frozen=True, slots=True)
-class Cell:
+class TableValue:
     text: str
     detail: str = ""
     """Shown smaller, beneath."""
@@ -21,22 +21,24 @@ class Cell:
 
 @dataclass(frozen=True, slots=True)
 class Table:
-    """The first cell of a row names its curve. Rows come in groups, one for each link."""
+    """The first value of a row names its curve. Rows come in groups, one for each link."""
 
     caption: str
     headings: list[str]
-    groups: dict[str, list[list[Cell]]]
+    groups: dict[str, list[list[TableValue]]]
     left_out: int
 
 
-Line = tuple[str, str, list[Cell]]
-"""A row's link, its curve's label, and its other cells."""
+Line = tuple[str, str, list[TableValue]]
+"""A row's link, its curve's label, and its other values."""
 
 
 def tables_of(caption: str, headings: list[str], lines: Sequence[Line]) -> list[Table]:
     """One table, or none if there are no rows."""
     by_link = grouped(lines[:MAX_ROWS], lambda line: line[0])
-    groups = {link: [[Cell(label), *cells] for _, label, cells in group] for link, group in by_link.items()}
+    groups = {
+        link: [[TableValue(label), *values] for _, label, values in group] for link, group in by_link.items()
+    }
     return [Table(caption, ["Detector", *headings], groups, max(0, len(lines) - MAX_ROWS))] if lines else []
 
 

@@ -1,4 +1,4 @@
-"""Figures that keep their look after they are handed out, and their bytes."""
+"""Figures that keep their style after they are handed out, and their bytes."""
 
 import io
 import os
@@ -12,7 +12,7 @@ from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 
 from detectors.base.errors import InputError
-from linksim.report.look import Look
+from linksim.report.plots.options import FigureOptions
 
 _UNDATED: dict[str, dict[str, Any]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _NOTEBOOK_DPI = 200
@@ -21,14 +21,14 @@ _NOTEBOOK_DPI = 200
 class StyledFigure(Figure):
     """Matplotlib reads some settings, such as a PDF's kind of font, only when it saves a figure."""
 
-    look = Look()
+    options = FigureOptions()
     caption = ""
     """What a caption should say, if the figure has no title."""
     as_pgfplots: Callable[[], str] | None = None
 
     def draw(self, renderer: RendererBase) -> None:
         """Windows and notebooks draw a figure without `savefig`."""
-        with self.look.applied():
+        with self.options.applied():
             super().draw(renderer)
 
     def show(self, warn: bool = True) -> None:
@@ -40,13 +40,13 @@ class StyledFigure(Figure):
             pyplot.figure(FigureClass=adopt)
         pyplot.show()
 
-    def savefig(self, fname: Any, **options: Any) -> None:
+    def savefig(self, fname: Any, **keywords: Any) -> None:
         """A name that ends in .tex gets pgfplots source, of the figure as it was first drawn."""
         if self.as_pgfplots and isinstance(fname, str | os.PathLike) and Path(fname).suffix.lower() == ".tex":
             Path(fname).write_text(self.as_pgfplots(), encoding="utf-8")
             return
-        with self.look.applied(), _explaining_latex():
-            super().savefig(fname, **options)
+        with self.options.applied(), _explaining_latex():
+            super().savefig(fname, **keywords)
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
         """Jupyter otherwise shows a figure only once pyplot has been used."""
@@ -57,7 +57,7 @@ class StyledFigure(Figure):
 
 def laid_out(figure: StyledFigure) -> StyledFigure:
     """With its layout done once and for all. Matplotlib would repeat it for each format."""
-    with figure.look.applied(), _explaining_latex():
+    with figure.options.applied(), _explaining_latex():
         if engine := figure.get_layout_engine():
             engine.execute(figure)
         figure.set_layout_engine(None)
@@ -82,7 +82,7 @@ def _explaining_latex() -> Iterator[None]:
 def images_of(figure: StyledFigure, formats: Sequence[str]) -> list[bytes]:
     """The figure in each format: "png", "svg" or "pdf"."""
     images = []
-    with figure.look.applied():
+    with figure.options.applied():
         for kind in formats:
             buffer = io.BytesIO()
             laid_out(figure).savefig(buffer, format=kind, metadata=_UNDATED[kind])

@@ -14,7 +14,7 @@ from matplotlib.textpath import text_to_path
 
 from detectors.base.errors import InputError
 from detectors.base.options import shown
-from linksim.report.tex import pieces, to_tex
+from linksim.report.plots.tex import pieces, to_tex
 
 # Matplotlib ships it, and it has most alphabets.
 _FALLBACK = "DejaVu Sans"
@@ -55,7 +55,7 @@ def points(setting: str) -> float:
 
 
 @dataclass(frozen=True, slots=True)
-class Lettering:
+class Typesetter:
     """Measures and wraps text in one font. With `maths`, $…$ is a formula, which is never broken."""
 
     family: str

@@ -12,15 +12,26 @@ from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
-from linksim.report.charts import Chart, Panel
-from linksim.report.curves import BAND_STRENGTH, BAND_WIDTH, FAINT, marker_scale
-from linksim.report.drawing import Plan, figure_from, plan_of
-from linksim.report.images import laid_out
-from linksim.report.lettering import points
-from linksim.report.look import Look
-from linksim.report.marks import NO_ERRORS, Mark, Marks, has_line, is_measured, marks_of, signs_in
-from linksim.report.styles import Style
-from linksim.report.tex import to_tex
+from linksim.report.plots.charts import Chart, Panel
+from linksim.report.plots.layout import Plan, figure_from, plan_of
+from linksim.report.plots.line_styles import LineStyle
+from linksim.report.plots.lines import (
+    BAND_STRENGTH,
+    BAND_WIDTH,
+    FAINT,
+    NO_ERRORS,
+    PlacedPoint,
+    PlacedTrace,
+    has_line,
+    is_measured,
+    marker_scale,
+    placed_traces,
+    signs_in,
+)
+from linksim.report.plots.options import FigureOptions
+from linksim.report.plots.styled_figure import laid_out
+from linksim.report.plots.tex import to_tex
+from linksim.report.plots.typesetting import points
 
 # For each of Matplotlib's markers, pgfplots' nearest, its turn, and its radius over Matplotlib's size.
 _MARKERS = {
@@ -36,13 +47,13 @@ _MARKERS = {
 }
 
 
-def source_of(chart: Chart, look: Look) -> str:
+def source_of(chart: Chart, options: FigureOptions) -> str:
     # LaTeX sets the text later. Matplotlib only measures it, and leaves room for a wider font.
     settings = {"text.usetex": False, "figure.constrained_layout.w_pad": 0.08}
-    look = replace(look, settings=look.settings | settings)
-    with look.applied():
-        plan = plan_of(chart, look, for_tex=True)
-        figure = laid_out(figure_from(plan, look))
+    options = replace(options, settings=options.settings | settings)
+    with options.applied():
+        plan = plan_of(chart, options, for_tex=True)
+        figure = laid_out(figure_from(plan, options))
         (body,) = figure.subfigs
         names = {style: f"curve{number}" for number, (_, style) in enumerate(plan.chart.legend, 1)}
 
@@ -56,7 +67,7 @@ def source_of(chart: Chart, look: Look) -> str:
             scale=marker_scale(),
             faint=FAINT,
             band={"strength": BAND_STRENGTH, "width": BAND_WIDTH * marker_scale()},
-            looks=[_look(style) for _, style in plan.chart.legend],
+            styles=[_style(style) for _, style in plan.chart.legend],
             subtitle_height=height_of(body.texts),
             panels=[
                 {"heading": heading, **_panel(plan, axes, panel, names)}
@@ -82,16 +93,16 @@ def _template(plan: Plan) -> jinja2.Template:
 
 
 def _text(plan: Plan, text: str) -> str:
-    return r"\\".join(to_tex(line, maths=plan.lettering.maths) for line in text.split("\n"))
+    return r"\\".join(to_tex(line, maths=plan.typesetter.maths) for line in text.split("\n"))
 
 
-def _look(style: Style) -> dict[str, Any]:
-    mark, turn, radius = _MARKERS[style.marker]
-    is_strokes = not mark.endswith("*")
+def _style(style: LineStyle) -> dict[str, Any]:
+    shape, turn, radius = _MARKERS[style.marker]
+    is_strokes = not shape.endswith("*")
     return {
         "colour": style.colour[1:].upper(),
         "dashes": style.dashes,
-        "mark": mark,
+        "mark": shape,
         "turn": turn,
         "radius": radius * style.marker_size * marker_scale(),
         "edge": marker_scale() * (1.2 if is_strokes else 0.5 if style.is_filled else 1.0),
@@ -99,7 +110,7 @@ def _look(style: Style) -> dict[str, Any]:
     }
 
 
-def _panel(plan: Plan, axes: Axes, panel: Panel, names: dict[Style, str]) -> dict[str, Any]:
+def _panel(plan: Plan, axes: Axes, panel: Panel, names: dict[LineStyle, str]) -> dict[str, Any]:
     # pgfplots has no axis that is logarithmic but for a zero, so there x is a position and not the value.
     is_bent = axes.get_xscale() == "symlog"
 
@@ -108,8 +119,8 @@ def _panel(plan: Plan, axes: Axes, panel: Panel, names: dict[Style, str]) -> dic
 
     floor = axes.get_ylim()[0] / 2 if axes.get_yscale() == "log" else -math.inf
     lines = []
-    for marks in marks_of(plan.chart, panel, axes):
-        lines += [f"% {marks.trace.label}", *_curve(marks, names[marks.trace.style], across, floor)]
+    for placed in placed_traces(plan.chart, panel, axes):
+        lines += [f"% {placed.trace.label}", *_curve(placed, names[placed.trace.style], across, floor)]
     return {
         "is_bent": is_bent,
         "box": axes.get_window_extent().transformed(axes.figure.dpi_scale_trans.inverted()),
@@ -151,28 +162,28 @@ def _power(value: float) -> str:
     return "$" + ("" if factor == "1" else rf"{factor}{{\times}}") + f"10^{{{int(exponent)}}}$"
 
 
-def _curve(marks: Marks, name: str, across: Callable[[float], float], floor: float) -> Iterator[str]:
-    def point(mark: Mark) -> str:
-        found = mark.found
+def _curve(placed: PlacedTrace, name: str, across: Callable[[float], float], floor: float) -> Iterator[str]:
+    def coordinates(point: PlacedPoint) -> str:
+        found = point.found
         below, above = found.value - max(found.low, min(floor, found.value)), found.high - found.value
         bar = f" += (0,{above:.4g}) -= (0,{below:.6g})" if found.low < found.high else ""
-        return f"  ({across(mark.x):.10g},{found.value:.6g}){bar}"
+        return f"  ({across(point.x):.10g},{found.value:.6g}){bar}"
 
-    stretches: list[list[Mark]] = [[]]
-    for mark in marks.marks:
-        if not (mark.found.is_measured and marks.is_joined):
+    stretches: list[list[PlacedPoint]] = [[]]
+    for point in placed.points:
+        if not (point.found.is_measured and placed.is_joined):
             stretches.append([])
-        if mark.found.is_measured:
-            stretches[-1].append(mark)
+        if point.found.is_measured:
+            stretches[-1].append(point)
     for stretch in filter(None, stretches):
         shift = f", xshift={stretch[0].shift:.1f}pt" if stretch[0].shift else ""
-        bars = ", bars" if any(mark.found.low < mark.found.high for mark in stretch) else ""
-        yield "\n".join([rf"\addplot[{name}{shift}{bars}] coordinates {{", *map(point, stretch), "};"])
+        bars = ", bars" if any(point.found.low < point.found.high for point in stretch) else ""
+        yield "\n".join([rf"\addplot[{name}{shift}{bars}] coordinates {{", *map(coordinates, stretch), "};"])
     colour = name.replace("curve", "colour")
-    for mark in marks.unsure:
-        x, found = f"{across(mark.x):.10g}", mark.found
+    for point in placed.unsure:
+        x, found = f"{across(point.x):.10g}", point.found
         top, low = (
-            f"([xshift={mark.shift:.1f}pt]axis cs:{x},{y:.6g})" for y in (found.high, max(found.low, floor))
+            f"([xshift={point.shift:.1f}pt]axis cs:{x},{y:.6g})" for y in (found.high, max(found.low, floor))
         )
         if found.is_bound:
             yield rf"\draw[{colour}, bound] {top} -- ++(0pt,{-15 * marker_scale():.1f}pt);"

@@ -7,12 +7,12 @@ import pytest
 from PIL import Image
 
 from linksim.report import write_plots
-from linksim.report.charts import Chart, Panel, Trace, chart_of
-from linksim.report.drawing import figure_of
-from linksim.report.images import images_of
+from linksim.report.plots.charts import Chart, Panel, Trace, chart_of
+from linksim.report.plots.layout import figure_of
+from linksim.report.plots.line_styles import LineStyle
+from linksim.report.plots.styled_figure import images_of
 from linksim.report.quantities import Estimate
 from linksim.report.records import records_of
-from linksim.report.styles import Style
 from linksim.results.data import RunData
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -27,7 +27,7 @@ def main_chart(*results):
 
 
 def line_chart(xs, values, x="noise_scale", y="ber"):
-    style = Style("#000000", (), "o", 5, True)
+    style = LineStyle("#000000", (), "o", 5, True)
     trace = Trace(
         "a", style, tuple((x, Estimate(value, value, value)) for x, value in zip(xs, values, strict=True))
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from linksim.report.cells import NOTHING, Cell, Line, Table, plain, scientific, signed, tables_of
+from linksim.report.page.tables import NOTHING, Line, Table, TableValue, plain, scientific, signed, tables_of
 from linksim.report.quantities import name_in_sentence, name_of
 from linksim.report.records import grouped, link_of, printable, run_names
 from linksim.results.data import RunData
@@ -38,10 +38,10 @@ def threshold_tables(results: Sequence[RunData], snr: str) -> list[Table]:
         gaps: list[Line] = []
         for (link, label), curve in grouped(rows, lambda placed: placed[:2]).items():
             by_target = {row["target"]: row for _, _, row in curve}
-            cells = [by_target.get(target, {}) for target in targets]
-            needed.append((link, label, [_decibels(row, snr) for row in cells]))
+            values = [by_target.get(target, {}) for target in targets]
+            needed.append((link, label, [_decibels(row, snr) for row in values]))
             if (reference := curve[0][2]["reference"]) is not None:
-                gaps.append((_against(link, reference), label, [_decibels(row, "gap_db") for row in cells]))
+                gaps.append((_against(link, reference), label, [_decibels(row, "gap_db") for row in values]))
         headings, name = [scientific(target, trim=True) for target in targets], name_in_sentence(rate)
         tables += tables_of(f"{name_of(snr)} needed for each {name}", headings, needed)
         tables += tables_of(f"Gap (dB) at each {name}", headings, gaps)
@@ -52,13 +52,13 @@ def _against(link: str, reference: str) -> str:
     return f"{link}, against {printable(reference)}"
 
 
-def _decibels(row: Row, column: str) -> Cell:
+def _decibels(row: Row, column: str) -> TableValue:
     figures = (row.get(column + end) for end in ("", "_low", "_high"))
     value, low, high = (None if figure is None else signed(f"{figure:z.2f}") for figure in figures)
     span = f"{low} to {high}" if low and high else f"> {low}" if low else f"< {high}" if high else ""
     if value and column == "gap_db" and not row["paired"]:
         span += ", unpaired"
-    return Cell(value or NOTHING, span)
+    return TableValue(value or NOTHING, span)
 
 
 def comparison_tables(results: Sequence[RunData], snr: str) -> list[Table]:
@@ -70,8 +70,8 @@ def comparison_tables(results: Sequence[RunData], snr: str) -> list[Table]:
                 _against(link, row["reference"]),
                 label,
                 [
-                    Cell(plain(float(row[snr]))),
-                    *(Cell(plain(row[column])) for column in columns[:3]),
+                    TableValue(plain(float(row[snr]))),
+                    *(TableValue(plain(row[column])) for column in columns[:3]),
                     _verdict(*(row[column] for column in columns[1:])),
                 ],
             )
@@ -83,11 +83,13 @@ def comparison_tables(results: Sequence[RunData], snr: str) -> list[Table]:
     return tables
 
 
-def _verdict(only_detector: int, only_reference: int, p_value: float) -> Cell:
+def _verdict(only_detector: int, only_reference: int, p_value: float) -> TableValue:
     if p_value < _SMALLEST_P:
         detail = f"p < {scientific(_SMALLEST_P, trim=True)}"
     else:
         detail = f"p = {scientific(p_value, 2) if p_value < 1e-3 else format(p_value, '.2g')}"
     if p_value >= SIGNIFICANCE:
-        return Cell("none shown" if only_detector or only_reference else "same errors", detail, is_weak=True)
-    return Cell("worse" if only_detector > only_reference else "better", detail)
+        return TableValue(
+            "none shown" if only_detector or only_reference else "same errors", detail, is_weak=True
+        )
+    return TableValue("worse" if only_detector > only_reference else "better", detail)

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
 from detectors.base.errors import InputError
-from linksim.report.charts import Chart
-from linksim.report.lettering import Lettering
-from linksim.report.look import Limits
+from linksim.report.plots.charts import Chart
+from linksim.report.plots.options import Limits
+from linksim.report.plots.typesetting import Typesetter
 from linksim.report.quantities import Estimate, is_rate
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -23,7 +23,7 @@ _WIDEST_RATIO = 1e100
 _ARROW_ROOM = 0.12
 
 
-def set_x_scale(axes: Axes, chart: Chart, inches: float, lettering: Lettering) -> None:
+def set_x_scale(axes: Axes, chart: Chart, inches: float, typesetter: Typesetter) -> None:
     values = sorted({position for trace in chart.traces for position, _ in trace.points})
     if not values:
         axes.set_xticks([])
@@ -37,11 +37,11 @@ def set_x_scale(axes: Axes, chart: Chart, inches: float, lettering: Lettering) -
         axes.set_xlim(-room, count - 1 + room)
         size = axes.get_xticklabels()[0].get_fontproperties().get_size_in_points()
         for_each = inches / (count - 1 + 2 * room) - 0.1
-        names, looks = zip(
-            *(lettering.set(lettering.wrapped(name, size, for_each)) for name in chart.categories),
+        names, properties = zip(
+            *(typesetter.set(typesetter.wrapped(name, size, for_each)) for name in chart.categories),
             strict=True,
         )
-        axes.set_xticks(range(count), names, **looks[0])
+        axes.set_xticks(range(count), names, **properties[0])
         axes.xaxis.grid(False)
     elif low == high:
         axes.set_xlim(low - max(1, abs(low)), low + max(1, abs(low)))

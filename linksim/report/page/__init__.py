@@ -8,10 +8,10 @@ from typing import Any
 
 import jinja2
 
-from linksim.report import rankings, tables
-from linksim.report.charts import Chart
-from linksim.report.choice import standard_charts
-from linksim.report.page_figures import chart_figures, map_figures
+from linksim.report.page import comparisons, curve_tables
+from linksim.report.page.figures import chart_figures, map_figures
+from linksim.report.plots.charts import Chart
+from linksim.report.plots.standard import standard_charts
 from linksim.report.quantities import LINK_FIGURES, RATES
 from linksim.report.records import printable, records_of, run_names, snr_column, title_of
 from linksim.results.data import RunData
@@ -37,14 +37,14 @@ def page_of(results: Sequence[RunData]) -> str:
         runs=[_run(name, one) for name, one in zip(run_names(results), results, strict=True)],
         figures={section: chart_figures(found) for section, found in charts.items()},
         maps=map_figures(results),
-        thresholds=rankings.threshold_tables(results, snr),
-        comparisons=rankings.comparison_tables(results, snr),
-        significance=rankings.SIGNIFICANCE,
+        thresholds=comparisons.threshold_tables(results, snr),
+        comparisons=comparisons.comparison_tables(results, snr),
+        significance=comparisons.SIGNIFICANCE,
         few_errors=FEW_ERRORS,
-        times=tables.time_tables(records),
-        circuits=tables.circuit_tables(records),
-        diagnostics=tables.diagnostic_tables(records),
-        counts=tables.count_tables(records),
+        times=curve_tables.time_tables(records),
+        circuits=curve_tables.circuit_tables(records),
+        diagnostics=curve_tables.diagnostic_tables(records),
+        counts=curve_tables.count_tables(records),
     )
     return "\n".join(map(printable, page.split("\n")))
 

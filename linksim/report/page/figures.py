@@ -10,20 +10,19 @@ from matplotlib.markers import MarkerStyle
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
-from linksim.report.charts import Chart
-from linksim.report.curves import FAINT
-from linksim.report.drawing import panel_figure
-from linksim.report.images import StyledFigure, images_of
-from linksim.report.look import Look
-from linksim.report.marks import has_line, is_measured
+from linksim.report.plots.charts import Chart
+from linksim.report.plots.layout import panel_figure
+from linksim.report.plots.line_styles import LineStyle
+from linksim.report.plots.lines import FAINT, has_line, is_measured
+from linksim.report.plots.options import FigureOptions
+from linksim.report.plots.site_map import map_figure, maps_of
+from linksim.report.plots.styled_figure import StyledFigure, images_of
 from linksim.report.quantities import BY_PASS, name_in_sentence, name_of
-from linksim.report.site_map import map_figure, maps_of
-from linksim.report.styles import Style
 from linksim.results.data import RunData
 
 # Legible when shrunk to a phone, and not coarse at half of a desktop's column.
-_LOOK = Look(title=False, width=4.3)
-_WIDE_LOOK = Look(title=False, width=7.4, height=4.0)
+_NARROW = FigureOptions(title=False, width=4.3)
+_WIDE = FigureOptions(title=False, width=7.4, height=4.0)
 _COMMANDS = {Path.MOVETO: "M", Path.LINETO: "L", Path.CURVE3: "Q", Path.CURVE4: "C"}
 
 
@@ -45,8 +44,8 @@ def _chart_figure(name: str, chart: Chart, is_alone: bool) -> dict[str, Any]:
         {
             "title": panel.title,
             "description": f"{caption}, for: " + "; ".join(trace.label for trace in panel.traces),
-            "svg": _encoded(panel_figure(chart, panel, _LOOK)),
-            "wide_svg": _encoded(panel_figure(chart, panel, _WIDE_LOOK)) if is_alone else "",
+            "svg": _encoded(panel_figure(chart, panel, _NARROW)),
+            "wide_svg": _encoded(panel_figure(chart, panel, _WIDE)) if is_alone else "",
         }
         for panel in chart.panels
     ]
@@ -73,8 +72,8 @@ def map_figures(results: Sequence[RunData]) -> list[dict[str, Any]]:
         panel = {
             "title": "",
             "description": caption,
-            "svg": _encoded(map_figure(layout, caption, _LOOK)),
-            "wide_svg": _encoded(map_figure(layout, caption, replace(_WIDE_LOOK, height=None)))
+            "svg": _encoded(map_figure(layout, caption, _NARROW)),
+            "wide_svg": _encoded(map_figure(layout, caption, replace(_WIDE, height=None)))
             if is_alone
             else "",
         }
@@ -95,7 +94,7 @@ def _encoded(figure: StyledFigure) -> str:
     return base64.b64encode(images_of(figure, ["svg"])[0]).decode()
 
 
-def _sample(chart: Chart, label: str, style: Style) -> dict[str, Any]:
+def _sample(chart: Chart, label: str, style: LineStyle) -> dict[str, Any]:
     """What the template needs to draw a legend's line and marker, in points."""
     marker = MarkerStyle(style.marker)
     to_points = marker.get_transform() + Affine2D().scale(style.marker_size, -style.marker_size)

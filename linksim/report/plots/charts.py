@@ -4,17 +4,15 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from linksim.report.panels import ANTENNAS, Fixed, is_chosen, joined_along, panels_of
+from linksim.report.plots.line_styles import LineStyle, styles_for
+from linksim.report.plots.panels import ANTENNAS, Fixed, is_chosen, joined_along, panels_of
 from linksim.report.quantities import Estimate, estimate, is_rate, rate_of
 from linksim.report.records import Record, grouped, is_number, title_of, value_text
-from linksim.report.styles import Style, styles_for
 from linksim.results.runs import UNFINISHED
 from linksim.results.statistics import FEW_ERRORS
 
 MAX_PANELS = 12
 MAX_CURVES = 36
-
-Point = tuple[float, Estimate]
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,8 +20,8 @@ class Trace:
     """A curve in a panel."""
 
     label: str
-    style: Style
-    points: tuple[Point, ...]
+    style: LineStyle
+    points: tuple[tuple[float, Estimate], ...]
     level: Estimate | None = None
     """In place of points, for a detector that does not set the option on the x axis."""
 
@@ -46,7 +44,7 @@ class Chart:
     x: str
     y: str
     panels: tuple[Panel, ...]
-    legend: tuple[tuple[str, Style], ...]
+    legend: tuple[tuple[str, LineStyle], ...]
     footnote: str
     """Why the chart may not be the whole story. It is always shown."""
     key: str = ""
@@ -109,7 +107,7 @@ def _traces(
     panel: Sequence[Record],
     x: str,
     y: str,
-    styles: dict[str, Style],
+    styles: dict[str, LineStyle],
     categories: tuple[str, ...],
     *,
     is_option: bool,
@@ -151,7 +149,7 @@ def _position(record: Record, x: str, categories: tuple[str, ...]) -> float | No
     return position if is_number(position) else None
 
 
-def _points(record: Record, x: str, y: str, categories: tuple[str, ...]) -> list[Point]:
+def _points(record: Record, x: str, y: str, categories: tuple[str, ...]) -> list[tuple[float, Estimate]]:
     if _is_tracked(record, x, y):
         return [(row["shots"], rate_of(row, y)) for row in record.by_shots]
     position, found = _position(record, x, categories), estimate(record, y)

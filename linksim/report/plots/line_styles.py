@@ -36,7 +36,7 @@ _MARKERS = (
 
 
 @dataclass(frozen=True, slots=True)
-class Style:
+class LineStyle:
     colour: str
     dashes: tuple[float, ...]
     marker: str
@@ -44,7 +44,7 @@ class Style:
     is_filled: bool
 
 
-def styles_for(curves: Sequence[Record]) -> list[Style]:
+def styles_for(curves: Sequence[Record]) -> list[LineStyle]:
     """A style for each curve, given by one of its records. In an overlay the dash tells the run."""
     families = list(dict.fromkeys(map(_family, curves)))
     exact = next((_family(curve) for curve in curves if curve.row.get("type") in EXACT_TYPES), None)
@@ -60,7 +60,7 @@ def styles_for(curves: Sequence[Record]) -> list[Style]:
         for rank, position in enumerate(members):
             marker = _MARKERS[position % len(_MARKERS)]
             colour = _shade(hue, rank, len(members), is_alone=coloured == [family])
-            styles[position] = Style(colour, dashes, *marker)
+            styles[position] = LineStyle(colour, dashes, *marker)
     return [styles[position] for position in range(len(curves))]
 
 

@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 from linksim.report import figure, write_plots
-from linksim.report.choice import chosen_chart, standard_charts
-from linksim.report.look import Look
 from linksim.report.page import page_of
+from linksim.report.page.curve_tables import count_tables
+from linksim.report.plots.custom import custom_chart
+from linksim.report.plots.options import FigureOptions
+from linksim.report.plots.site_map import map_figure
+from linksim.report.plots.standard import standard_charts
 from linksim.report.records import records_of
-from linksim.report.site_map import map_figure
-from linksim.report.tables import count_tables
 from linksim.results.data import RunData
 
 LAYOUT = {
@@ -49,7 +50,7 @@ def test_separate_runs_are_joined_only_if_nothing_else_differs(simulate):
         runs = [
             simulate("zf", channel={"model": "kronecker", **one}, sweep={"snr_db": 0}) for one in channels
         ]
-        return chosen_chart(records_of(runs), "rx_correlation", None, [])[1]
+        return custom_chart(records_of(runs), "rx_correlation", None, [])[1]
 
     low, high = {"rx_correlation": 0.2}, {"rx_correlation": 0.8}
     assert chart(low, high).panels == chart({"rx_correlation": [0.2, 0.8]}).panels
@@ -96,7 +97,7 @@ def test_a_coded_run_has_plots_of_passes_throughput_and_information(iterated):
 def test_a_detectors_label_chooses_all_its_passes(iterated):
     def labels(condition):
         return list(
-            curves(chosen_chart(records_of([iterated]), None, "bler_by_pass", [condition])[1].panels[0])
+            curves(custom_chart(records_of([iterated]), None, "bler_by_pass", [condition])[1].panels[0])
         )
 
     assert labels("detector=mmse-pic") == [f"mmse-pic pass={number}" for number in (1, 2, 3)]
@@ -105,7 +106,7 @@ def test_a_detectors_label_chooses_all_its_passes(iterated):
 
 def test_the_pass_is_an_axis_and_a_column_of_the_report(iterated):
     row = iterated.rows[0]
-    (panel,) = chosen_chart(records_of([iterated]), "pass", None, ["snr_db=1"])[1].panels
+    (panel,) = custom_chart(records_of([iterated]), "pass", None, ["snr_db=1"])[1].panels
     assert curves(panel) == {"mmse-pic": [(number, row[f"bler_pass_{number}"]) for number in (1, 2, 3)]}
     coded, _ = count_tables(records_of([iterated]))
     cells = dict(zip(coded.headings, next(iter(coded.groups.values()))[0], strict=True))
@@ -114,7 +115,7 @@ def test_the_pass_is_an_axis_and_a_column_of_the_report(iterated):
 
 
 def test_the_map_puts_everyone_where_the_layout_says():
-    axes = map_figure(LAYOUT, "A town", Look()).axes[0]
+    axes = map_figure(LAYOUT, "A town", FigureOptions()).axes[0]
     in_sight, hidden = axes.collections
     np.testing.assert_array_equal(np.vstack([in_sight.get_offsets(), hidden.get_offsets()]), LAYOUT["users"])
     np.testing.assert_array_equal(hidden.get_array(), LAYOUT["gain_db"][1:])

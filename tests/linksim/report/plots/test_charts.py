@@ -6,8 +6,9 @@ import pytest
 from scipy import stats
 
 from detectors.base.errors import InputError
-from linksim.report.charts import MAX_CURVES, MAX_PANELS, chart_of
-from linksim.report.choice import MAX_CHARTS, chosen_chart, standard_charts
+from linksim.report.plots.charts import MAX_CURVES, MAX_PANELS, chart_of
+from linksim.report.plots.custom import custom_chart
+from linksim.report.plots.standard import MAX_CHARTS, standard_charts
 from linksim.report.quantities import METRICS, estimate
 from linksim.report.records import records_of, run_names
 from linksim.results.counts import Moments
@@ -172,7 +173,7 @@ def test_unlike_links_of_two_runs_are_not_taken_for_a_sweep(simulate):
 
 
 def test_conditions_keep_detectors_that_lack_the_option(study):
-    name, chart = chosen_chart(records_of([study]), None, "FER", ["depth=2", "snr_db=0", "snr_db=12"])
+    name, chart = custom_chart(records_of([study]), None, "FER", ["depth=2", "snr_db=0", "snr_db=12"])
     assert name == "fer-vs-snr_db-depth-2-snr_db-0-snr_db-12"
     assert [label for label, _ in chart.legend] == ["mmse", "sphere", "random", "qaoa depth=2"]
     assert {x for trace in chart.traces for x, _ in trace.points} == {0, 12}
@@ -190,7 +191,7 @@ def test_conditions_keep_detectors_that_lack_the_option(study):
 )
 def test_a_bad_choice_is_explained(study, x, y, where, message):
     with pytest.raises(InputError, match=message):
-        chosen_chart(records_of([study]), x, y, where)
+        custom_chart(records_of([study]), x, y, where)
 
 
 def test_intervals_of_means_and_shares_agree_with_scipy(study):

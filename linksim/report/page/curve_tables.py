@@ -2,7 +2,16 @@
 
 from collections.abc import Sequence
 
-from linksim.report.cells import NOTHING, Cell, Table, duration, plain, scientific, signed, tables_of
+from linksim.report.page.tables import (
+    NOTHING,
+    Table,
+    TableValue,
+    duration,
+    plain,
+    scientific,
+    signed,
+    tables_of,
+)
 from linksim.report.quantities import LINK_FIGURES, METRICS, estimate, is_rate, name_of
 from linksim.report.records import Record, grouped, passes_of, snr_column
 
@@ -30,8 +39,8 @@ _ENDINGS = {
 }
 
 
-def _table(caption: str, headings: list[str], rows: Sequence[tuple[Record, list[Cell]]]) -> list[Table]:
-    return tables_of(caption, headings, [(record.link, record.label, cells) for record, cells in rows])
+def _table(caption: str, headings: list[str], rows: Sequence[tuple[Record, list[TableValue]]]) -> list[Table]:
+    return tables_of(caption, headings, [(record.link, record.label, values) for record, values in rows])
 
 
 def _curves(records: Sequence[Record]) -> list[list[Record]]:
@@ -52,7 +61,10 @@ def time_tables(records: Sequence[Record]) -> list[Table]:
         rows.append(
             (
                 curve[0],
-                [*(Cell(duration(time)) for time in (mean, min(each), max(each))), Cell(_timed(curve[0]))],
+                [
+                    *(TableValue(duration(time)) for time in (mean, min(each), max(each))),
+                    TableValue(_timed(curve[0])),
+                ],
             )
         )
     return _table("", ["Mean", "Fastest point", "Slowest point", "Time of"], rows)
@@ -71,7 +83,7 @@ def circuit_tables(records: Sequence[Record]) -> list[Table]:
     facts = [record.about["facts"] for record in curves]
     names = list(dict.fromkeys(name for known in facts for name in known))
     rows = [
-        (record, [Cell(plain(known.get(name))) for name in names])
+        (record, [TableValue(plain(known.get(name))) for name in names])
         for record, known in zip(curves, facts, strict=True)
     ]
     return _table("", [name[:1].upper() + name[1:] for name in names], rows)
@@ -92,7 +104,10 @@ def diagnostic_tables(records: Sequence[Record]) -> list[Table]:
         derived = [name for name in METRICS if any(record.row.get(name) is not None for record in chosen)]
         columns = list(dict.fromkeys([*derived, *stats]))[:_MAX_STATS]
         rows = [
-            (record, [_level(record, snr), *(Cell(plain(record.row.get(column))) for column in columns)])
+            (
+                record,
+                [_level(record, snr), *(TableValue(plain(record.row.get(column))) for column in columns)],
+            )
             for record in chosen
         ]
         tables += _table(caption, [name_of(snr), *columns], rows if columns else [])
@@ -122,26 +137,28 @@ def count_tables(records: Sequence[Record]) -> list[Table]:
 def _count_table(caption: str, records: Sequence[Record], columns: dict[str, str]) -> list[Table]:
     snr, rows = snr_column(records), []
     for record in records:
-        ending = Cell(_ENDINGS.get(status := str(record.row["status"]), status))
+        ending = TableValue(_ENDINGS.get(status := str(record.row["status"]), status))
         rows.append((record, [_level(record, snr), *(_count(record, column) for column in columns), ending]))
     return _table(caption, [name_of(snr), *columns.values(), "Stopped by"], rows)
 
 
-def _count(record: Record, column: str) -> Cell:
+def _count(record: Record, column: str) -> TableValue:
     found = estimate(record, column)
     if found is None:
-        return Cell(NOTHING)
+        return TableValue(NOTHING)
     if column in LINK_FIGURES:
         value, low, high = (signed(f"{figure:z.3f}") for figure in (found.value, found.low, found.high))
-        return Cell(value, f"{low} to {high}" if found.low < found.high else "")
+        return TableValue(value, f"{low} to {high}" if found.low < found.high else "")
     if not is_rate(column):
-        return Cell(plain(found.value))
+        return TableValue(plain(found.value))
     if found.is_bound:
-        return Cell(f"< {scientific(found.high)}", "no errors", is_weak=True)
+        return TableValue(f"< {scientific(found.high)}", "no errors", is_weak=True)
     if found.is_rough:
-        return Cell(f"{scientific(found.low, 2)} to {scientific(found.high, 2)}", "few errors", is_weak=True)
-    return Cell(scientific(found.value), f"{scientific(found.low)} to {scientific(found.high)}")
+        return TableValue(
+            f"{scientific(found.low, 2)} to {scientific(found.high, 2)}", "few errors", is_weak=True
+        )
+    return TableValue(scientific(found.value), f"{scientific(found.low)} to {scientific(found.high)}")
 
 
-def _level(record: Record, snr: str) -> Cell:
-    return Cell(plain(float(record.row[snr])))
+def _level(record: Record, snr: str) -> TableValue:
+    return TableValue(plain(float(record.row[snr])))

@@ -15,7 +15,7 @@ import matplotlib.style
 
 from detectors.base.errors import InputError
 from detectors.base.options import match_name, shown
-from linksim.report.charts import Chart
+from linksim.report.plots.charts import Chart
 from linksim.report.records import is_number, printable
 
 StyleSource = str | os.PathLike[str] | Mapping[str, Any]
@@ -82,11 +82,11 @@ _JOURNALS = {"ieee": 3.5, "ieee-wide": 7.16}
 _SMALLEST, _LARGEST = 1.5, 40.0
 # Matplotlib's settings belong to the process. They are ours while this is held, and restored after.
 _SETTINGS_LOCK = threading.RLock()
-_APPLIED: list["Look"] = []
+_APPLIED: list["FigureOptions"] = []
 
 
 @dataclass(frozen=True)
-class Look:
+class FigureOptions:
     settings: dict[str, Any] = field(default_factory=dict)
     """Matplotlib's, on top of ours."""
     title: str | bool = True
@@ -131,7 +131,7 @@ class Look:
         return replace(chart, panels=panels, legend=tuple((names[old], style) for old, style in chart.legend))
 
 
-def look_of(
+def figure_options(
     style: StyleSource | Sequence[StyleSource] | None = None,
     title: str | bool | None = None,
     maths: bool = False,
@@ -141,8 +141,8 @@ def look_of(
     y_label: str | None = None,
     x_limits: Sequence[float] | None = None,
     y_limits: Sequence[float] | None = None,
-) -> Look:
-    """The look that a user's choices describe. See `linksim.report.figure`."""
+) -> FigureOptions:
+    """The options that a user's choices describe. See `linksim.report.figure`."""
     styles = [style] if isinstance(style, str | os.PathLike | Mapping) else list(style or ())
     settings: dict[str, Any] = {}
     inches: list[float] = []
@@ -169,7 +169,7 @@ def look_of(
     width, height = [*inches, None, None][:2]
     title = not is_for_journal if title is None else title or False
     limits = _limits(x_limits, "x"), _limits(y_limits, "y")
-    return Look(settings, title, maths, width, height, labels or (), x_label, y_label, *limits)
+    return FigureOptions(settings, title, maths, width, height, labels or (), x_label, y_label, *limits)
 
 
 def _limits(ends: Sequence[float] | None, axis: str) -> Limits | None:
@@ -221,9 +221,9 @@ def _renamings(labels: Mapping[str, str] | Sequence[str], known: Sequence[str]) 
     return renamings
 
 
-def check_labels(look: Look, charts: Sequence[Chart]) -> None:
+def check_labels(options: FigureOptions, charts: Sequence[Chart]) -> None:
     known = list(dict.fromkeys(label for chart in charts for label, _ in chart.legend))
-    for old, new in _renamings(look.labels, known).items():
+    for old, new in _renamings(options.labels, known).items():
         if old not in known:
             raise InputError(f"{shown(old)} renames no curve; the labels are: {'; '.join(known)}")
         if not new.strip():

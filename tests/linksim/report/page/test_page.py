@@ -13,8 +13,8 @@ import pytest
 
 from linksim.report import write_report
 from linksim.report.page import page_of
+from linksim.report.page.curve_tables import circuit_tables, count_tables, time_tables
 from linksim.report.records import records_of
-from linksim.report.tables import circuit_tables, count_tables, time_tables
 from linksim.results.data import RunData
 from linksim.scenario import load_scenario
 

@@ -13,8 +13,8 @@ from matplotlib.text import Text
 
 from detectors.base.errors import DetectorWarning, InputError
 from linksim.api import Results
-from linksim.report import figure, write_chosen, write_plot
-from linksim.report.look import look_of
+from linksim.report import figure, write_custom, write_plot
+from linksim.report.plots.options import figure_options
 
 
 @pytest.fixture(scope="module")
@@ -136,8 +136,8 @@ def test_pgfplots_compiles_by_itself_whatever_the_labels(oddly_labelled, tmp_pat
 
 def test_pgfplots_fits_a_papers_column(results, simulate, tmp_path):
     formula = r"$\mathbb{E}\,\lVert\hat{x}\rVert$"
-    look = look_of("ieee", maths=True, labels={"mmse": formula})
-    write_chosen([results], str(tmp_path / "one.tex"), None, None, [], look)
+    options = figure_options("ieee", maths=True, labels={"mmse": formula})
+    write_custom([results], str(tmp_path / "one.tex"), None, None, [], options)
     channel = {"model": "rayleigh", "csi_error_var": [0, 0.01, 0.1]}
     swept = simulate("zf", channel=channel, sweep={"snr_db": [0, 6]})
     figure([swept], "csi_error_var", style="ieee").savefig(tmp_path / "two.tex")

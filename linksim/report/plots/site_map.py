@@ -12,9 +12,9 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 
-from linksim.report.images import StyledFigure
-from linksim.report.lettering import Lettering, fonts_for, points
-from linksim.report.look import Look
+from linksim.report.plots.options import FigureOptions
+from linksim.report.plots.styled_figure import StyledFigure
+from linksim.report.plots.typesetting import Typesetter, fonts_for, points
 from linksim.report.records import grouped, printable, run_names, setting_text
 from linksim.results.data import RunData
 
@@ -45,22 +45,22 @@ def maps_of(runs: Sequence[RunData]) -> list[tuple[str, str, Layout]]:
     return [(name, *one) for name, one in zip(names, found, strict=True)][:_MAX_MAPS]
 
 
-def map_figure(layout: Layout, title: str, look: Look) -> StyledFigure:
-    with look.applied():
+def map_figure(layout: Layout, title: str, options: FigureOptions) -> StyledFigure:
+    with options.applied():
         rcParams["font.family"] = fonts = fonts_for(title)
-        width = look.width or _WIDTH
+        width = options.width or _WIDTH
         left, right, bottom, top = layout["extent"]
         shape = min(1.6, max(0.4, (top - bottom) / (right - left)))
-        has_title = look.title is not False
-        height = look.height or shape * (width - 1.55) + 1.1 + 0.3 * has_title
+        has_title = options.title is not False
+        height = options.height or shape * (width - 1.55) + 1.1 + 0.3 * has_title
         figure = StyledFigure(figsize=(width, height), layout="compressed")
-        figure.look = look
+        figure.options = options
         axes = figure.add_subplot(xlabel="x (m)", ylabel="y (m)")
         axes.grid(False)
         if has_title:
-            lettering = Lettering(fonts[0], maths=False)
-            words, properties = lettering.set(
-                lettering.wrapped(title, points("figure.titlesize"), width - 0.2, 2)
+            typesetter = Typesetter(fonts[0], maths=False)
+            words, properties = typesetter.set(
+                typesetter.wrapped(title, points("figure.titlesize"), width - 0.2, 2)
             )
             figure.suptitle(words, **properties)
         roofs = np.ma.masked_less_equal(np.array(layout["heights"]), 0)
@@ -84,8 +84,8 @@ def _draw_users(axes: Axes, layout: Layout) -> list[Line2D]:
         edge: dict[str, Any] = {"edgecolors": "black", "linewidths": 0.35}
         east, north = users[chosen].T
         dots = axes.scatter(east, north, size**2, gains[chosen], marker=marker, norm=norm, zorder=2, **edge)
-        look: dict[str, Any] = {"color": "0.6", "markeredgecolor": "black", "markeredgewidth": 0.35, "ls": ""}
-        samples.append(Line2D([], [], marker=marker, label=f"{name} ({chosen.sum()})", **look))
+        grey: dict[str, Any] = {"color": "0.6", "markeredgecolor": "black", "markeredgewidth": 0.35, "ls": ""}
+        samples.append(Line2D([], [], marker=marker, label=f"{name} ({chosen.sum()})", **grey))
     axes.figure.colorbar(dots, ax=axes, label="Path gain (dB)", pad=0.02, aspect=30)
     return [*samples, *crosses]
 

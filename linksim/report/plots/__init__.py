@@ -1,0 +1,1 @@
+"""From records to a chart, which is plain data, and from that to a Matplotlib figure or pgfplots source."""
