@@ -1,7 +1,7 @@
 """Make the shipped tables that have no scenario as their recipe: `python -m detectors.qaoa.retrain NAME`.
 
 Those for warm starts and sub-problems raise the mean of log `p_ml` over frames of i.i.d. Gaussian links.
-Those for any link are made in `angles.any_link`. Each table draws its frames from a stream of its own.
+Those for any link are made in `training.any_link`. Each table draws its frames from a stream of its own.
 `linksim angles train` makes the same kinds of table for a scenario's link.
 """
 
@@ -18,10 +18,10 @@ from angle_tables.schedule import Schedule
 from angle_tables.schema import Start
 from detectors.batch import Batch, make_batch
 from detectors.constellations import constellation
-from detectors.qaoa.angles import any_link
-from detectors.qaoa.angles.objectives import TrainingSet, scores
-from detectors.qaoa.angles.sub_problems import EVERY_SNR_DB, improvable_sub_problems
-from detectors.qaoa.angles.training import train_deeper
+from detectors.qaoa.training import any_link
+from detectors.qaoa.training.objectives import TrainingSet, scores
+from detectors.qaoa.training.optimise import train_deeper
+from detectors.qaoa.training.sub_problems import EVERY_SNR_DB, improvable_sub_problems
 from detectors.qaoa.warm_start import ESTIMATORS, warm_table_name
 
 _SPINS = 12

@@ -1,1 +1,1 @@
-"""Where a circuit's angles come from: tables, training, or a search on each frame."""
+"""The angles of a circuit: looked up in a table, given directly, or optimised for each frame."""

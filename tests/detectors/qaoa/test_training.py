@@ -6,8 +6,8 @@ import angle_tables
 from angle_tables.schedule import Schedule
 from detectors.batch import make_batch
 from detectors.ising import IsingBatch
-from detectors.qaoa.angles.objectives import TrainingSet, scores
-from detectors.qaoa.angles.training import train, train_deeper
+from detectors.qaoa.training.objectives import TrainingSet, scores
+from detectors.qaoa.training.optimise import train, train_deeper
 
 
 def link_frames(seed, frames=200, spins=6, snr=15, gain=1.0):

@@ -9,8 +9,8 @@ import angle_tables
 import detectors
 from angle_tables.schedule import Schedule
 from detectors import QAOA, InputError
-from detectors.qaoa.angles.objectives import TrainingSet, loss_and_gradients, mean_loss
 from detectors.qaoa.form import LayerForm
+from detectors.qaoa.training.objectives import TrainingSet, loss_and_gradients, mean_loss
 
 WHITENED = {"hamiltonian": "whitened"}
 FORMS = {

@@ -8,10 +8,10 @@ import numpy as np
 from angle_tables import AngleTable
 from angle_tables.schedule import Schedule
 from detectors.constellations import constellation
-from detectors.qaoa.angles.mixture import mixed_links
-from detectors.qaoa.angles.objectives import TrainingSet
-from detectors.qaoa.angles.training import hard_frames, train_deeper
 from detectors.qaoa.form import LayerForm
+from detectors.qaoa.training.mixture import mixed_links
+from detectors.qaoa.training.objectives import TrainingSet
+from detectors.qaoa.training.optimise import hard_frames, train_deeper
 
 _QUBITS, _DEPTH = 12, 8
 _POOL = 12  # frames drawn for each one that a depth is trained on
