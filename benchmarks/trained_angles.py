@@ -15,13 +15,14 @@ from benchmarks import harness
 from detectors.base.arrays import Array, RealArray
 from detectors.ising import ising_from_link
 from linksim.angles.theory import optimised_table
-from linksim.link.frames import Frames, FrameSource
+from linksim.link.frames import FrameSource
+from linksim.link.transmission import Transmission
 from linksim.scenario import load_scenario
 
 PAPER_SNR_DB = 10 * math.log10(15)
 
 
-def fresh_frames(count: int, tx: int, rx: int, snr_db: float, modulation: str = "bpsk") -> Frames:
+def fresh_frames(count: int, tx: int, rx: int, snr_db: float, modulation: str = "bpsk") -> Transmission:
     scenario = load_scenario(
         {
             "link": {"tx": tx, "rx": rx, "modulation": modulation},
@@ -34,7 +35,7 @@ def fresh_frames(count: int, tx: int, rx: int, snr_db: float, modulation: str = 
     return FrameSource(scenario.points[0], scenario.seed, "angle benchmark").frames(0, count)
 
 
-def exact_stats(frames: Frames, modulation: str = "bpsk", **options: object) -> dict[str, Array]:
+def exact_stats(frames: Transmission, modulation: str = "bpsk", **options: object) -> dict[str, Array]:
     detector = detectors.create("qaoa", shots=1, **options)
     return dict(detector.detect(frames.y, frames.h, frames.noise_var, modulation=modulation).stats)
 

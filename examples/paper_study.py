@@ -19,24 +19,24 @@ import angle_tables
 RESULTS = Path(__file__).parent.parent / "docs/results"
 SNR, SHOTS, DEPTHS = 15, 4096, (1, 2, 3, 4)
 PAPER_LARGEST = {0.9995: ("16", "18", "23", "28"), 0.9967: ("18", "22", "28", "–")}
-Row = dict[str, Any]
+Figures = dict[str, Any]
 
 
-def read(pattern: str) -> list[Row]:
-    def parse(cell: str) -> Any:
+def read(pattern: str) -> list[Figures]:
+    def parse(text: str) -> Any:
         try:
-            return float(cell)
+            return float(text)
         except ValueError:
-            return cell
+            return text
 
     rows = []
     for path in sorted(RESULTS.glob(pattern)):
         with path.open(encoding="utf-8") as file:
-            rows += [{key: parse(cell) for key, cell in row.items()} for row in csv.DictReader(file)]
+            rows += [{key: parse(text) for key, text in row.items()} for row in csv.DictReader(file)]
     return rows
 
 
-def curve(rows: list[Row], angles: str, depth: int) -> list[Row]:
+def curve(rows: list[Figures], angles: str, depth: int) -> list[Figures]:
     """One row for each n at SNR 15: the one with the most frames."""
     chosen = [
         row
@@ -47,11 +47,11 @@ def curve(rows: list[Row], angles: str, depth: int) -> list[Row]:
     return [by_size[size] for size in sorted(by_size)]
 
 
-def column(rows: list[Row], name: str) -> Any:
+def column(rows: list[Figures], name: str) -> Any:
     return np.array([row[name] for row in rows])
 
 
-def error(rows: list[Row], name: str) -> Any:
+def error(rows: list[Figures], name: str) -> Any:
     if name.endswith("_var"):
         return column(rows, name) * np.sqrt(2 / column(rows, "frames"))
     return np.sqrt(column(rows, f"{name}_var") / column(rows, "frames"))
@@ -71,7 +71,7 @@ def table(title: str, header: Sequence[object], rows: Iterable[Sequence[object]]
 
 
 def error_rates() -> None:
-    def cell(row: Row) -> str:
+    def text(row: Figures) -> str:
         return f"{1e3 * row['ber']:.3g} ({1e3 * row['ber_low']:.3g}–{1e3 * row['ber_high']:.3g})"
 
     rows = read("paper-n25.csv")
@@ -79,21 +79,21 @@ def error_rates() -> None:
         [row for row in rows if row["detector"] == name] for name in dict.fromkeys(column(rows, "detector"))
     ]
     header = ["detector", *(f"SNR {row['snr_linear']:g}" for row in by_curve[0])]
-    table("BER × 1000 at n = 25", header, ([one[0]["detector"], *map(cell, one)] for one in by_curve))
+    table("BER × 1000 at n = 25", header, ([one[0]["detector"], *map(text, one)] for one in by_curve))
     shares = (
         [one[0]["detector"], *(f"{row['matches_ml']:.1%}, {row['r_star_ml']:.4f}" for row in one)]
         for one in by_curve
     )
     table("Frames at ML's cost, and r*_ML", header, shares)
     long = (
-        [row["detector"], cell(row), int(row["frame_errors"]), f"{row['matches_ml']:.2%}"]
+        [row["detector"], text(row), int(row["frame_errors"]), f"{row['matches_ml']:.2%}"]
         for row in read("paper-n25-long.csv")
     )
     table("n = 25, SNR 15, the long run", ["detector", "BER × 1000", "wrong frames", "at ML's cost"], long)
 
 
-def exponents(curves: list[list[Row]]) -> None:
-    def exponent(rows: list[Row], name: str) -> str:
+def exponents(curves: list[list[Figures]]) -> None:
+    def exponent(rows: list[Figures], name: str) -> str:
         rows = [row for row in rows if row["tx"] <= 24]
         values = np.abs(column(rows, name))
         fit, covariance = line(np.log(column(rows, "tx")), np.log(values), error(rows, name) / values)
@@ -125,13 +125,13 @@ def exponents(curves: list[list[Row]]) -> None:
     table("The SK energy against the link's mean cost", ["p", "Ṽ_p", "⟨C⟩/n² at n = 25"], compared)
 
 
-def largest_size(rows: list[Row], target: float, allowance: float = 0.0) -> int:
+def largest_size(rows: list[Figures], target: float, allowance: float = 0.0) -> int:
     """The largest n whose r*, moved by `allowance` standard errors, reaches the target."""
     return int(column(rows, "tx")[column(rows, "r_star") + allowance * error(rows, "r_star") >= target].max())
 
 
-def largest_sizes(curves: list[list[Row]]) -> None:
-    def cell(rows: list[Row], target: float) -> str:
+def largest_sizes(curves: list[list[Figures]]) -> None:
+    def text(rows: list[Figures], target: float) -> str:
         best, least, most = (largest_size(rows, target, allowance) for allowance in (0, -1.96, 1.96))
         last = rows[-1]["tx"]
         return (
@@ -142,11 +142,11 @@ def largest_sizes(curves: list[list[Row]]) -> None:
 
     rows = []
     for target, paper in PAPER_LARGEST.items():
-        rows += [[target, "paper", *paper], [target, "ours", *(cell(one, target) for one in curves)]]
+        rows += [[target, "paper", *paper], [target, "ours", *(text(one, target) for one in curves)]]
     table("The largest n that reaches r*", ["r*", "", *(f"p = {p}" for p in DEPTHS)], rows)
 
 
-def chi(rows: list[Row], size: int = 20) -> float:
+def chi(rows: list[Figures], size: int = 20) -> float:
     """The paper's (42), at one size."""
     (row,) = (row for row in rows if row["tx"] == size)
     return float(
@@ -154,12 +154,12 @@ def chi(rows: list[Row], size: int = 20) -> float:
     )
 
 
-def decay(rows: list[Row]) -> tuple[Any, Any]:
+def decay(rows: list[Figures]) -> tuple[Any, Any]:
     """The line through log₂ of the geometric mean of p_ml against n."""
     return line(column(rows, "tx"), column(rows, "log_p_ml") / np.log(2), error(rows, "log_p_ml") / np.log(2))
 
 
-def conjecture_two(curves: list[list[Row]], deeper: dict[str, list[Row]]) -> None:
+def conjecture_two(curves: list[list[Figures]], deeper: dict[str, list[Figures]]) -> None:
     # A curve that still reaches the target at its last size gives only a lower bound.
     fitted = [one for one in curves if largest_size(one, 0.9995) < one[-1]["tx"]]
     sizes = [largest_size(one, 0.9995) for one in fitted]
@@ -172,7 +172,7 @@ def conjecture_two(curves: list[list[Row]], deeper: dict[str, list[Row]]) -> Non
         f"\nConjecture 2: n_max = {intercept:.1f} + {slope:.2f}·χ(p). Hits expected at n_max: {2**hits:.0f}."
     )
 
-    def row(name: str, rows: list[Row]) -> list[object]:
+    def row(name: str, rows: list[Figures]) -> list[object]:
         fit, covariance = decay(rows)
         rate = f"{-fit[0]:.3f} ± {np.sqrt(covariance[0, 0]):.3f}"
         by_decay = (hits - np.log2(SHOTS) - fit[1]) / fit[0]
@@ -226,7 +226,7 @@ def depth_one(frames: int) -> None:
     )
 
 
-def plot(named: dict[str, list[Row]], path: Path) -> None:
+def plot(named: dict[str, list[Figures]], path: Path) -> None:
     figure = Figure(figsize=(10, 4), layout="constrained")
     left, right = figure.subplots(1, 2)
     panels: list[tuple[Any, str, Callable[[Any], Any]]] = [

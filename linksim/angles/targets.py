@@ -7,7 +7,7 @@ import numpy as np
 from angle_tables.schema import Encoding
 from detectors.base.errors import InputError
 from detectors.batch import Batch, LinkShape, make_batch
-from detectors.qaoa.angles.sub_problems import EVERY_SNR_DB, improvable_sub_problems
+from detectors.qaoa.training.sub_problems import EVERY_SNR_DB, improvable_sub_problems
 from detectors.reductions.cubes import cube_link
 from detectors.reductions.moves import SubLink, sub_link
 from linksim.link.frames import FrameSource
@@ -28,10 +28,6 @@ class Target:
     points: tuple[Point, ...]
     """One, or all the SNRs of a split link."""
     seed: int
-
-    @property
-    def ratio(self) -> float:
-        return self.link.rows / self.link.spins
 
     @property
     def snr_db(self) -> float:
@@ -78,6 +74,19 @@ def targets_of(scenario: Scenario, max_qubits: int | None, encoding: Encoding = 
         Target(sub_link(points[0].link, max_qubits), tuple(points), scenario.seed)
         for points in by_shape.values()
     ]
+
+
+def modulation_of(scenario: Scenario) -> str:
+    name, *others = dict.fromkeys(point.link.constellation.name for point in scenario.points)
+    if others:
+        raise InputError(f"a table is for one modulation; choose one with --set link.modulation={name}")
+    return name
+
+
+def channel_notes(scenario: Scenario, draws: int) -> list[str]:
+    """What the channel model has to say about so many draws, such as that a file's matrices repeat."""
+    notes = (point.channel.notes(point.link.tx, point.link.rx, draws) for point in scenario.points)
+    return list(dict.fromkeys(note for some in notes for note in some))
 
 
 def _draw(point: Point, seed: int, purpose: str, draws: range) -> Batch:

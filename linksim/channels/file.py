@@ -13,13 +13,13 @@ from detectors.base.errors import InputError
 from detectors.base.options import find_name, resolve_path, shown
 from linksim.channels.contract import Channel
 from linksim.channels.saved.axes import MAX_AXES, read_axes
+from linksim.channels.saved.contents import Contents, read_contents
 from linksim.channels.saved.in_memory import GivenArray, given_array
 from linksim.channels.saved.notes import stack_notes
-from linksim.channels.saved.pieces import Recipe, joint_digest
+from linksim.channels.saved.pieces import Reading, joint_digest
 from linksim.channels.saved.selection import read_selection
-from linksim.channels.saved.source import Source, read_source
 from linksim.channels.saved.stack import Stack, normalised, roles, stack_for
-from linksim.channels.saved.warnings import layout_doubts, power_doubts
+from linksim.channels.saved.warnings import layout_warnings, power_warnings
 from linksim.files.arrays import open_variables
 from linksim.files.lookup import choose_variable, read_name
 
@@ -31,8 +31,8 @@ _READING |= {"delays", "subcarriers", "subcarrier_spacing_khz"}
 
 
 @dataclass(frozen=True)
-class _Content:
-    source: Source
+class _Loaded:
+    contents: Contents
     stacks: dict[tuple[int, int], Stack] = field(compare=False, default_factory=dict)
     warnings: dict[tuple[int, int], list[str]] = field(compare=False, default_factory=dict)
 
@@ -71,7 +71,7 @@ class FileChannel(Channel):
         True, description='Scale to E|h|² = 1: the whole file (true), each "matrix", each "user", or nothing.'
     )
 
-    _content: _Content = PrivateAttr()
+    _loaded: _Loaded = PrivateAttr()
 
     @field_validator("path", mode="before")
     @classmethod
@@ -132,9 +132,9 @@ class FileChannel(Channel):
                 variables = opened.enter_context(open_variables(path := resolve_path(self.path)))
                 gains = choose_variable(str(path), variables, self.variable)
             delays = self.delays.take_for(gains) if isinstance(self.delays, GivenArray) else self.delays
-            source = read_source(variables, gains, delays, Recipe(self.path or "the array", *settings))
-        self._content = _Content(source)
-        self._check_power(max(float(np.mean(np.abs(piece.values) ** 2)) for piece in source.pieces))
+            contents = read_contents(variables, gains, delays, Reading(self.path or "the array", *settings))
+        self._loaded = _Loaded(contents)
+        self._check_power(max(float(np.mean(np.abs(piece.values) ** 2)) for piece in contents.pieces))
 
     def _check_options(self) -> None:
         if (self.path is None) == (self.matrices is None):
@@ -158,16 +158,16 @@ class FileChannel(Channel):
 
     def _check_power(self, power: float) -> None:
         if power < _SMALLEST_POWER:
-            label = self._content.source.recipe.label
+            label = self._loaded.contents.reading.label
             raise InputError(f"{label}: the mean power is {power:.3g}, which is no channel; check the array")
 
     def _stack(self, tx: int, rx: int) -> Stack:
-        source, stacks = self._content.source, self._content.stacks
+        contents, stacks = self._loaded.contents, self._loaded.stacks
         if (tx, rx) not in stacks:
             try:
-                stack = stack_for(source.pieces, source.recipe, tx, rx)
+                stack = stack_for(contents.pieces, contents.reading, tx, rx)
             except InputError as error:
-                raise InputError(". ".join([str(error), *source.doubts])) from None
+                raise InputError(". ".join([str(error), *contents.warnings])) from None
             if self.normalize == "user" and len({str(piece.users) for piece in stack.pieces}) > 1:
                 raise InputError(
                     "the cells share the streams among users in unlike ways; select cells of one kind"
@@ -177,14 +177,14 @@ class FileChannel(Channel):
                 floor = stack.power * 10 ** (-self.empty_below_db / 10) if self.empty_below_db else 0
                 empty = (powers.min(axis=1) if self.empty == "drop-blocked" else powers.mean(axis=1)) <= floor
                 if empty.all():
-                    raise InputError(f'empty = "{self.empty}" leaves no matrix of {source.recipe.label}')
+                    raise InputError(f'empty = "{self.empty}" leaves no matrix of {contents.reading.label}')
                 stack = stack.without(empty)
             self._check_power(stack.power)
             stacks[tx, rx] = stack
         return stacks[tx, rx]
 
     def identity(self) -> dict[str, Any]:
-        pieces = self._content.source.pieces
+        pieces = self._loaded.contents.pieces
         options = {key: value for key, value in super().identity().items() if key not in _READING}
         digest = pieces[0].digest if len(pieces) == 1 else joint_digest([piece.digest for piece in pieces])
         return options | ({"axes": roles(pieces[0].axes)} if pieces[0].axes else {}) | {"content": digest}
@@ -201,7 +201,7 @@ class FileChannel(Channel):
 
     @property
     def is_real(self) -> bool:
-        return not np.iscomplexobj(self._content.source.pieces[0].values)
+        return not np.iscomplexobj(self._loaded.contents.pieces[0].values)
 
     def antennas(self) -> tuple[int, int] | None:
         offered = self.offered_antennas()
@@ -209,7 +209,7 @@ class FileChannel(Channel):
 
     def offered_antennas(self) -> list[tuple[int, int]]:
         """Each (tx, rx) that the arrays serve, the commonest first. Empty if the link must tell."""
-        pieces = sorted(self._content.source.pieces, key=lambda piece: -len(piece.values))
+        pieces = sorted(self._loaded.contents.pieces, key=lambda piece: -len(piece.values))
         offered = list(dict.fromkeys(piece.antennas for piece in pieces))
         return [] if None in offered else [pair for pair in offered if pair]
 
@@ -220,18 +220,18 @@ class FileChannel(Channel):
         return 1.0 if self.normalize else self._stack(tx, rx).power
 
     def notes(self, tx: int, rx: int, draws: int) -> list[str]:
-        return stack_notes(self._stack(tx, rx), self._content.source, self.normalize, draws)
+        return stack_notes(self._stack(tx, rx), self._loaded.contents, self.normalize, draws)
 
     def warnings(self, tx: int, rx: int) -> list[str]:
-        content, stack = self._content, self._stack(tx, rx)
-        if (tx, rx) not in content.warnings:
-            source = content.source
-            content.warnings[tx, rx] = [
-                *source.doubts,
-                *layout_doubts(stack, source.recipe, source.around),
-                *power_doubts(stack, source.recipe.label, self.normalize),
+        loaded, stack = self._loaded, self._stack(tx, rx)
+        if (tx, rx) not in loaded.warnings:
+            contents = loaded.contents
+            loaded.warnings[tx, rx] = [
+                *contents.warnings,
+                *layout_warnings(stack, contents.reading, contents.around),
+                *power_warnings(stack, contents.reading.label, self.normalize),
             ]
-        return list(content.warnings[tx, rx])
+        return list(loaded.warnings[tx, rx])
 
     def all_matrices(self, tx: int, rx: int) -> Stack:
         """The link's matrices before they are scaled, for `linksim inspect`."""

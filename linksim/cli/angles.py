@@ -192,9 +192,10 @@ def train(
     """Train a table on every point of a scenario's link. If interrupted, the same command resumes."""
     from angle_tables import AngleTable, load
     from angle_tables.schema import Start
-    from detectors.qaoa.angles.objectives import MISS_SHOTS
     from detectors.qaoa.form import LayerForm
-    from linksim.angles.training import Recipe, Training
+    from detectors.qaoa.training.objectives import MISS_SHOTS
+    from detectors.qaoa.training.tables import Recipe, Training
+    from linksim.angles.targets import channel_notes, modulation_of, targets_of
     from linksim.angles.views import training_line
     from linksim.scenario import load_scenario
 
@@ -203,9 +204,9 @@ def train(
     hamiltonian = hamiltonian or (Hamiltonian.whitened if encoding is Encoding.lattice else Hamiltonian.plain)
     form = LayerForm(hamiltonian.value, encoding.value, not no_entangle, first_layer.value)
     objective = objective or (Objective.misses if form.is_whitened else Objective.log_p_ml)
-    training = Training(
-        loaded, Recipe(objective.value, depth, frames, max_spins, warm_start.value, max_qubits, form)
-    )
+    recipe = Recipe(objective.value, depth, frames, max_spins, warm_start.value, max_qubits, form)
+    modulation = modulation_of(loaded)
+    training = Training(targets_of(loaded, max_qubits, form.encoding), recipe)
     description = f"Trained for the mean of {objective.value} on: {loaded.name}."
     if max_qubits:
         description += " It is for the sub-problems of max_qubits, at every SNR."
@@ -213,7 +214,7 @@ def train(
     unfinished = out.parent / f"{out.name}.unfinished"
     with _making(out, force, "Training", training.entries) as making:
         entries = []
-        for note in training.notes():
+        for note in channel_notes(loaded, 2 * frames):
             making.say(f"Note: {note}")
         making.say("Results are means over fresh frames (geometric for p_ml), with one standard error.")
         if objective is Objective.misses:
@@ -224,7 +225,7 @@ def train(
                 out.stem,
                 entries,
                 description=description,
-                modulation=training.modulation,
+                modulation=modulation,
                 start=start,
                 encoding=form.encoding,
             )

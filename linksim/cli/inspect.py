@@ -50,13 +50,13 @@ def inspect(
         if capture := describe_capture(str(file), variables):
             typer.echo("\n" + "\n".join(capture))
         if "variable" in given:
-            gains, doubts = choose_variable(str(file), variables, read_name(given["variable"])), list[str]()
+            gains, warnings = choose_variable(str(file), variables, read_name(given["variable"])), list[str]()
         else:
-            gains, doubts = proposal.likely_variable(str(file), entries)
+            gains, warnings = proposal.likely_variable(str(file), entries)
         table: dict[str, Any] = {"path": file.as_posix()} | ({"variable": gains.name} if gains.name else {})
         if "axes" not in given and "shape" not in given:
-            layout, layout_doubts = proposal.proposed_layout(variables, gains)
-            table, doubts = table | layout, doubts + layout_doubts
+            layout, layout_warnings = proposal.proposed_layout(variables, gains)
+            table, warnings = table | layout, warnings + layout_warnings
     table |= given
     try:
         channel = FileChannel(**table)
@@ -65,18 +65,20 @@ def inspect(
             raise InputError("set axes as well")
         (tx, rx), stack = links[0], channel.all_matrices(*links[0])
     except InputError as error:
-        _print_table(table, [*doubts, f"This table does not work yet: {error}"])
+        _print_table(table, [*warnings, f"This table does not work yet: {error}"])
         raise
     _print_figures(stack, tx, rx)
     if len(links) > 1:
         others = "; ".join(f"tx = {one[0]} and rx = {one[1]}" for one in links[1:6])
-        doubts.append(f"Cells differ, so set tx = {tx} and rx = {rx} in [link], or for the others {others}.")
+        warnings.append(
+            f"Cells differ, so set tx = {tx} and rx = {rx} in [link], or for the others {others}."
+        )
     if not channel.select and not stack.dropped and len(stack.pieces) == 1 and channel.axes:
-        doubts += proposal.unused_stretches(stack, channel.axes)
+        warnings += proposal.unused_stretches(stack, channel.axes)
     if "axes" not in given:
-        doubts += proposal.real_doubt(stack)
+        warnings += proposal.real_warning(stack)
     read = channel.as_read()
-    _print_table({key: read[key] for key in table}, doubts + channel.warnings(tx, rx))
+    _print_table({key: read[key] for key in table}, warnings + channel.warnings(tx, rx))
 
 
 def _list_variables(entries: list["Variable"], everything: bool) -> None:
@@ -148,7 +150,7 @@ def _print_figures(stack: "Stack", tx: int, rx: int) -> None:
     typer.echo("\n  ".join(lines))
 
 
-def _print_table(table: dict[str, Any], doubts: list[str]) -> None:
+def _print_table(table: dict[str, Any], warnings: list[str]) -> None:
     def toml(value: Any) -> str:
         if isinstance(value, dict):
             return "{ " + ", ".join(f"{key} = {toml(item)}" for key, item in value.items()) + " }"
@@ -157,9 +159,9 @@ def _print_table(table: dict[str, Any], doubts: list[str]) -> None:
     lines = ["", "[channel]", 'model = "file"', *(f"{key} = {toml(value)}" for key, value in table.items())]
     if not Path(table["path"]).is_absolute():
         lines[3] += "  # from the scenario's folder"
-    for doubt in doubts:
+    for warning in warnings:
         # A setting stays on one line, so that it can be copied.
-        text = _SETTING.sub(lambda found: found[0].replace(" ", "\0"), " ".join(doubt.split()))
+        text = _SETTING.sub(lambda found: found[0].replace(" ", "\0"), " ".join(warning.split()))
         wrapped = textwrap.wrap(text, 100, break_long_words=False, break_on_hyphens=False)
         lines += [f"# {'  ' if k else '? '}{line}".replace("\0", " ") for k, line in enumerate(wrapped)]
     typer.echo("\n".join(lines))

@@ -4,7 +4,6 @@ The content decides the format. Each format's module lists `Variable`s, and `loo
 """
 
 import os
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import islice
@@ -14,18 +13,18 @@ from typing import IO
 import numpy as np
 
 from detectors.base.arrays import Array
-from detectors.base.errors import DetectorWarning, InputError
+from detectors.base.errors import InputError
 from detectors.batch import finite_array
-from linksim.files.classic_mat import classic_mat_variables
 from linksim.files.complex_parts import with_complex_axis
+from linksim.files.formats.classic_mat import classic_mat_variables
+from linksim.files.formats.mat_v4 import is_mat_v4, mat_v4_variables
+from linksim.files.formats.matrix_text import table_variable
+from linksim.files.formats.npy import npy_variable, npz_variables
+from linksim.files.formats.octave_text import OCTAVE_TEXT, octave_variables
+from linksim.files.formats.sparse_text import MATRIX_MARKET, QBSOLV, matrix_market_variable, qbsolv_variable
+from linksim.files.formats.touchstone import is_touchstone, touchstone_variable
 from linksim.files.lookup import VariableName, choose_variable
-from linksim.files.mat_v4 import is_mat_v4, mat_v4_variables
-from linksim.files.matrix_text import table_variable
-from linksim.files.npy import npy_variable, npz_variables
-from linksim.files.octave_text import OCTAVE_TEXT, octave_variables
-from linksim.files.sparse_text import MATRIX_MARKET, QBSOLV, matrix_market_variable, qbsolv_variable
 from linksim.files.text import open_binary, read_text
-from linksim.files.touchstone import is_touchstone, touchstone_variable
 from linksim.files.variable import MAX_VARIABLES, Variable, damage_reported, read_numbers
 
 MAX_TEXT_BYTES = 64 << 20
@@ -60,13 +59,12 @@ def read_array(
         if complex_axis:
             chosen = with_complex_axis(chosen, complex_axis)
         values = checked(read_numbers(chosen), chosen.place)
-    warn_of_doubts(chosen)
+    chosen.warn()
     return values
 
 
 def warn_of_doubts(variable: Variable) -> None:
-    for doubt in variable.doubts:
-        warnings.warn(doubt, DetectorWarning, stacklevel=3)
+    variable.warn()
 
 
 def checked(values: Array, place: str) -> Array:
@@ -116,7 +114,7 @@ def _entries(file: str, stream: IO[bytes], stack: ExitStack) -> Iterator[Variabl
     if head.startswith(b"PK") and head[2:4] in (b"\x03\x04", b"\x05\x06"):
         return npz_variables(file, stream, stack)
     if _is_hdf5(stream, size):
-        from linksim.files.hdf5 import hdf5_variables
+        from linksim.files.formats.hdf5 import hdf5_variables
 
         return hdf5_variables(file, stream, stack, is_matlab=head.startswith(b"MATLAB"))
     if head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):

@@ -34,8 +34,8 @@ class Cells(Variable):
         else:
             dtype = filled[0].dtype if filled else np.dtype(float)
         usual = self.shapes.most_common(1)[0][0] if self.shapes else () if filled else (0,)
-        doubts = next((member.doubts for member in members if member.doubts), ())
-        super().__init__(members[0].file, name, (len(members), *usual), dtype, doubts=doubts)
+        warnings = next((member.warnings for member in members if member.warnings), ())
+        super().__init__(members[0].file, name, (len(members), *usual), dtype, warnings=warnings)
 
     def shapes_text(self) -> str:
         kinds = [f"{count} of {shape_text(shape)}" for shape, count in self.shapes.most_common(4)]

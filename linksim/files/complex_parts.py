@@ -66,7 +66,7 @@ def _complex(real: Array, imaginary: Array) -> Array:
 class _Pair(Variable):
     def __init__(self, name: str, real: Variable, imaginary: Variable) -> None:
         super().__init__(real.file, name, real.shape, np.dtype(np.complex128), cell=real.cell)
-        self.parts, self.doubts = (real, imaginary), real.doubts
+        self.parts, self.warnings = (real, imaginary), real.warnings
 
     def load(self) -> Array:
         return _complex(*(part.read() for part in self.parts))
@@ -96,7 +96,7 @@ def joined(name: str, real: Variable, imaginary: Variable) -> Variable:
 class _Planes(Variable):
     def __init__(self, whole: Variable, axis: int) -> None:
         shape = whole.shape[:axis] + whole.shape[axis + 1 :]
-        super().__init__(whole.file, whole.name, shape, np.dtype(np.complex128), doubts=whole.doubts)
+        super().__init__(whole.file, whole.name, shape, np.dtype(np.complex128), warnings=whole.warnings)
         self.whole, self.axis = whole, axis
 
     def load(self) -> Array:

@@ -45,7 +45,7 @@ def _pairs(variables: Sequence[Variable]) -> list[tuple[Variable, Variable, Vari
         with suppress(InputError):  # Parts of unlike shapes are no pair.
             whole = joined(pair.name, real, imaginary)
             if pair.is_guess:
-                whole.doubts += (
+                whole.warnings += (
                     f'{real.file}: "{real.name}" and "{imaginary.name}" were joined as real and imaginary '
                     f'parts; to confirm that, name the variable as "{real.name},{imaginary.name}"',
                 )
@@ -71,7 +71,7 @@ def find_variable(variables: Sequence[Variable], name: VariableName) -> Variable
             return None
         whole = joined("+".join(name), real, imaginary)
         if any(pair.real for pair in paired_names([real.name, imaginary.name])):
-            whole.doubts += (
+            whole.warnings += (
                 f'{real.place} was taken as the real part and "{imaginary.name}" as the imaginary part, '
                 "against their names; name the real part first",
             )
@@ -80,9 +80,9 @@ def find_variable(variables: Sequence[Variable], name: VariableName) -> Variable
         first, comma, second = name.partition(",")
         return find_variable(variables, (first, second)) if comma else None
     for whole, *parts in _pairs(variables if found in variables else _opened(variables)):
-        if found in parts and not whole.doubts:
+        if found in parts and not whole.warnings:
             found = copy.copy(found)
-            found.doubts += (
+            found.warnings += (
                 f'{found.place} is read alone, as real numbers, but looks like one part of "{whole.name}"; '
                 "name that for the complex array",
             )

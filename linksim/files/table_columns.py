@@ -19,9 +19,9 @@ _LONG_RAMP = 8
 
 
 def read_columns(matrix: Array, headings: list[str]) -> tuple[Array, list[str]]:
-    """The table with real and imaginary columns joined, and the doubts. `headings` may be empty."""
+    """The table with real and imaginary columns joined, and the warnings. `headings` may be empty."""
     if np.iscomplexobj(matrix):
-        return matrix, _label_doubts(matrix, headings)
+        return matrix, _label_warnings(matrix, headings)
     pairs = sorted(paired_names(_numbered_repeats(headings)), key=lambda pair: pair.real)
     paired = {column for pair in pairs for column in (pair.real, pair.imaginary)}
     others = [heading for column, heading in enumerate(headings) if column not in paired]
@@ -29,17 +29,17 @@ def read_columns(matrix: Array, headings: list[str]) -> tuple[Array, list[str]]:
     if not pairs or (len(others) > len(paired) and all(pair.is_one_letter for pair in pairs)):
         is_lettered = all(len(heading) == 1 for heading in headings)
         part = headings[pairs[0].imaginary] if pairs and not is_lettered else _part_heading(headings)
-        doubt = (
+        warning = (
             f"every column was read as real numbers, though one is headed {shown(part)}. For complex "
             "numbers, head real and imaginary parts like h1_re,h1_im and remove the others; else rename it"
         )
-        return matrix, [doubt] * bool(part) + _label_doubts(matrix, headings)
-    doubt = (
+        return matrix, [warning] * bool(part) + _label_warnings(matrix, headings)
+    warning = (
         "real and imaginary columns were joined, and those without a partner were left out "
         f"({', '.join(map(shown, others[:6]))}); remove them, or add their partners"
     )
     joined = np.stack([matrix[:, pair.real] + 1j * matrix[:, pair.imaginary] for pair in pairs], axis=1)
-    return joined, [doubt] * bool(others)
+    return joined, [warning] * bool(others)
 
 
 def are_parts(headings: list[str]) -> bool:
@@ -64,7 +64,7 @@ def _part_heading(headings: list[str]) -> str:
     return next(filter(_PART_HEADING.search, headings), headings[-1] if alternate else "")
 
 
-def _label_doubts(matrix: Array, headings: list[str]) -> list[str]:
+def _label_warnings(matrix: Array, headings: list[str]) -> list[str]:
     """A column of times or frequencies would be a further antenna."""
     labels = [heading for heading in headings if _LABEL_HEADING.fullmatch(heading)]
     if 0 < len(labels) < len(headings):
@@ -74,8 +74,8 @@ def _label_doubts(matrix: Array, headings: list[str]) -> list[str]:
     with np.errstate(all="ignore"):
         steps = np.diff(matrix[:, 0])
         is_ramp = steps[0].real > 0 and (np.abs(steps - steps[0]) < 0.01 * steps[0].real).all()
-    doubt = (
+    warning = (
         "the first column rises in equal steps, as times or frequencies do, and was read as data; "
         "remove it, or give the columns headings if it is data"
     )
-    return [doubt] * bool(is_ramp)
+    return [warning] * bool(is_ramp)

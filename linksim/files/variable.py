@@ -2,6 +2,7 @@
 
 import math
 import struct
+import warnings
 import zipfile
 import zlib
 from abc import ABC, abstractmethod
@@ -15,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from detectors.base.arrays import Array
-from detectors.base.errors import InputError
+from detectors.base.errors import DetectorWarning, InputError
 from detectors.base.machine import available_memory, format_bytes
 
 MAX_ARRAY_BYTES = 8 << 30
@@ -78,8 +79,8 @@ class Variable(ABC):
     """Its number in a cell or struct array, from 1. Nested ones are joined, as in "3.1"."""
     axes: tuple[str, ...] | None = field(default=None, kw_only=True)
     """What its axes are, where the format says so."""
-    doubts: tuple[str, ...] = field(default=(), kw_only=True)
-    """What had to be guessed. Whoever uses the array passes these on as warnings."""
+    warnings: tuple[str, ...] = field(default=(), kw_only=True)
+    """What had to be guessed. Whoever uses the array passes these on."""
 
     @property
     def place(self) -> str:
@@ -97,6 +98,14 @@ class Variable(ABC):
     @property
     def is_real(self) -> bool:
         return self.dtype.kind in "biuf"
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        return self.warnings
+
+    def warn(self) -> None:
+        for message in self.warnings:
+            warnings.warn(message, DetectorWarning, stacklevel=3)
 
     @abstractmethod
     def load(self) -> Array:

@@ -59,10 +59,10 @@ def given_array(value: Any, label: str) -> GivenArray:
         if len({array.shape for array in arrays}) > 1:
             return _described(_cells(label, arrays))
         value, is_list = arrays, True
-    values, doubts = _copied(value), list[str]()
+    values, warnings = _copied(value), list[str]()
     if hasattr(value, "columns") and values.dtype.kind in "iufc":  # A DataFrame's headings count as a CSV's.
-        values, doubts = read_columns(values, [str(heading) for heading in value.columns])
-    held = Held(label, "", values, doubts=tuple(f"{label}: {doubt}" for doubt in doubts))
+        values, warnings = read_columns(values, [str(heading) for heading in value.columns])
+    held = Held(label, "", values, warnings=tuple(f"{label}: {warning}" for warning in warnings))
     return replace(_described(choose_variable(label, fields_of(held), None)), is_list=is_list)
 
 

@@ -3,34 +3,34 @@
 import numpy as np
 
 from linksim.channels.saved.axes import role_of
-from linksim.channels.saved.source import Source
+from linksim.channels.saved.contents import Contents
 from linksim.channels.saved.stack import Stack
 from linksim.files.variable import shape_text
 
 
-def stack_notes(stack: Stack, source: Source, normalize: bool | str, draws: int) -> list[str]:
-    recipe, piece, count = source.recipe, stack.pieces[0], stack.count
-    label, (rx, tx) = recipe.label, stack.matrices.shape[-2:]
+def stack_notes(stack: Stack, contents: Contents, normalize: bool | str, draws: int) -> list[str]:
+    reading, piece, count = contents.reading, stack.pieces[0], stack.count
+    label, (rx, tx) = reading.label, stack.matrices.shape[-2:]
     kind = (
         f"{'complex' if np.iscomplexobj(stack.values) else 'real'} {'matrix' if count == 1 else 'matrices'}"
     )
     notes = []
     if piece.axes is None:
         notes.append(
-            f"{label} {'has cells of' if source.cells else 'is'} {shape_text(piece.saved_shape)} and was "
+            f"{label} {'has cells of' if contents.cells else 'is'} {shape_text(piece.saved_shape)} and was "
             f"read as ({', '.join(stack.read_as)}): {count + stack.dropped} {kind}. "
             "If that order is wrong, set axes."
         )
     used = sum(len(one.cells) for one in stack.pieces if one.cells is not None)
-    if used < source.cells:
+    if used < contents.cells:
         notes.append(
-            f"{source.cells - used} of the {source.cells} cells of {label} do not fit tx = {tx} and "
+            f"{contents.cells - used} of the {contents.cells} cells of {label} do not fit tx = {tx} and "
             f"rx = {rx}, and were left out."
         )
     if piece.longest_delay is not None:
         notes.append(
-            f"Each impulse response of {label} was turned into {recipe.subcarriers} subcarriers, "
-            f"{recipe.spacing_khz:g} kHz apart."
+            f"Each impulse response of {label} was turned into {reading.subcarriers} subcarriers, "
+            f"{reading.spacing_khz:g} kHz apart."
         )
     if stack.dropped:
         notes.append(

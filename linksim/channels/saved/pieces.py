@@ -36,7 +36,7 @@ def joint_digest(parts: Sequence[object]) -> str:
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Reading:
     """The options that say how to read the arrays, and what to call them in messages."""
 
     label: str
@@ -73,16 +73,16 @@ class Piece:
         return (self.saved_shape[1], self.saved_shape[0]) if len(self.saved_shape) == 2 else None
 
 
-def read_pieces(gains: Variable, delays: Variable | None, recipe: Recipe) -> tuple[list[Piece], int]:
+def read_pieces(gains: Variable, delays: Variable | None, reading: Reading) -> tuple[list[Piece], int]:
     """The pieces, and how many cells were asked for. Cells that do not fit `axes` or `select` give none."""
     require_numbers(gains)
     if not isinstance(gains, Cells):
-        if isinstance(delays, Cells) or "cell" in recipe.select:
+        if isinstance(delays, Cells) or "cell" in reading.select:
             raise InputError(f"{gains.place} is one array, not cells; check `delays` and `select`")
         times = None if delays is None else read_numbers(delays)
-        return [_Draft(recipe, gains.place, gains.read(), times, None).finished()], 0
+        return [_Draft(reading, gains.place, gains.read(), times, None).finished()], 0
     gains.check_readable()
-    wanted = selected("cell", recipe.select.get("cell", "1:end"), len(gains.members))
+    wanted = selected("cell", reading.select.get("cell", "1:end"), len(gains.members))
     own_delays = dict(zip(delays.labels, delays.members, strict=True)) if isinstance(delays, Cells) else None
     if isinstance(delays, Cells):
         delays.check_readable()
@@ -103,7 +103,7 @@ def read_pieces(gains: Variable, delays: Variable | None, recipe: Recipe) -> tup
         times = None if delays is None else np.stack(each_delays)
         try:
             values = np.stack(arrays, dtype=gains.dtype)
-            pieces.append(_Draft(recipe, gains.place, values, times, np.array(numbers)).finished())
+            pieces.append(_Draft(reading, gains.place, values, times, np.array(numbers)).finished())
         except MisfitError as error:
             misfits.append(error)
     if not pieces:
@@ -115,17 +115,17 @@ class _Draft:
     """An array on its way to a piece. The delays keep the same axes, of length 1 where they are shared."""
 
     def __init__(
-        self, recipe: Recipe, place: str, values: Array, delays: Array | None, cells: Array | None
+        self, reading: Reading, place: str, values: Array, delays: Array | None, cells: Array | None
     ) -> None:
-        self.recipe, self.place, self.values, self.delays, self.cells = recipe, place, values, delays, cells
+        self.reading, self.place, self.values, self.delays, self.cells = reading, place, values, delays, cells
         self.lead = () if cells is None else (len(cells),)
-        self.select = {key: text for key, text in recipe.select.items() if key != "cell"}
+        self.select = {key: text for key, text in reading.select.items() if key != "cell"}
         self.names: list[str] = []
         self.users: Array | None = None
 
     def finished(self) -> Piece:
         shape = self._reshaped()
-        axes = self.recipe.axes or (("rx", "tx") if self.select and len(shape) == 2 else None)
+        axes = self.reading.axes or (("rx", "tx") if self.select and len(shape) == 2 else None)
         if axes is None and self.select:
             advice = suggestion(shape, None, is_real=not np.iscomplexobj(self.values))
             raise InputError(f"{self._found(shape)}, and `select` needs `axes`; {advice}")
@@ -156,14 +156,14 @@ class _Draft:
 
     @property
     def _is_moved(self) -> bool:
-        return bool(self.recipe.select) or len(self.names) < len(self.lead) + len(self.recipe.axes or ())
+        return bool(self.reading.select) or len(self.names) < len(self.lead) + len(self.reading.axes or ())
 
     def _found(self, shape: Shape) -> str:
-        return f"{self.recipe.label} {'has cells of' if self.lead else 'is'} {shape_text(shape)}"
+        return f"{self.reading.label} {'has cells of' if self.lead else 'is'} {shape_text(shape)}"
 
     def _reshaped(self) -> Shape:
         shape = self.values.shape[len(self.lead) :]
-        if (wanted := self.recipe.shape) is not None:
+        if (wanted := self.reading.shape) is not None:
             known = math.prod(length for length in wanted if length > 0)
             new = tuple(length if length > 0 else math.prod(shape) // known for length in wanted)
             if math.prod(new) != math.prod(shape):
@@ -172,7 +172,7 @@ class _Draft:
                 )
             self.values, shape = self.values.reshape(self.lead + new), new
         if len(shape) > MAX_AXES:
-            raise InputError(f"{self.recipe.label} has {len(shape)} axes; the limit is {MAX_AXES}")
+            raise InputError(f"{self.reading.label} has {len(shape)} axes; the limit is {MAX_AXES}")
         return shape
 
     def _name_axes(self, saved: Shape, axes: Axes) -> Shape:
@@ -185,7 +185,7 @@ class _Draft:
         self.names = ["cell"] * len(self.lead) + list(axes)
         if "complex" in axes:
             if not is_real:
-                raise InputError(f'{self.recipe.label} is complex already; call no axis "complex"')
+                raise InputError(f'{self.reading.label} is complex already; call no axis "complex"')
             if shape[axes.index("complex")] != 2:
                 raise MisfitError(f'{self._found(saved)}, but the axis "complex" needs length 2; check axes')
             self.values = join_planes(self.values, self.names.index("complex"))
@@ -244,15 +244,15 @@ class _Draft:
 
     def _to_subcarriers(self, gains_digest: str, delays: Array) -> tuple[str, float]:
         """The digest is that of the paths, since the last bit of an exponential differs between machines."""
-        recipe, path = self.recipe, self.names.index("path")
+        reading, path = self.reading, self.names.index("path")
         if np.iscomplexobj(delays):
             raise InputError("the delays are complex numbers; name the variable that holds them in seconds")
         gains, delays = (np.moveaxis(array, path, -1) for array in (self.values, checked(delays, "delays")))
-        shape = (*gains.shape[:-1], recipe.subcarriers)
-        check_size(f"{recipe.label} on {recipe.subcarriers} subcarriers", shape, 16)
-        settings = (path, recipe.subcarriers, recipe.spacing_khz, self.select.get("subcarrier"))
+        shape = (*gains.shape[:-1], reading.subcarriers)
+        check_size(f"{reading.label} on {reading.subcarriers} subcarriers", shape, 16)
+        settings = (path, reading.subcarriers, reading.spacing_khz, self.select.get("subcarrier"))
         digest = joint_digest([gains_digest, content_digest(np.ascontiguousarray(delays)), *settings])
-        self.values = frequency_response(gains, delays, recipe.subcarriers, recipe.spacing_khz)
+        self.values = frequency_response(gains, delays, reading.subcarriers, reading.spacing_khz)
         self.names, self.delays = [*self.names[:path], *self.names[path + 1 :], "subcarrier"], None
         self._select("subcarrier", len(self.names) - 1)
         # Unused paths are padded with gain 0 and any delay.

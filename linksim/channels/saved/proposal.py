@@ -1,4 +1,4 @@
-"""The [channel] table that a file most likely needs, and what is doubtful about it."""
+"""The [channel] table that a file most likely needs, and what is uncertain about it."""
 
 import re
 from collections.abc import Sequence
@@ -34,7 +34,7 @@ def overview(variables: Sequence[Variable]) -> list[Variable]:
 
 
 def likely_variable(file: str, entries: Sequence[Variable]) -> tuple[Variable, list[str]]:
-    """The entry that looks most like a channel, and a doubt if others do too."""
+    """The entry that looks most like a channel, and a warning if others do too."""
 
     def likeness(entry: Variable) -> tuple[bool, bool]:
         return not entry.is_real, bool(_CHANNEL_NAME.fullmatch(entry.name.rpartition("/")[2]))
@@ -46,16 +46,16 @@ def likely_variable(file: str, entries: Sequence[Variable]) -> tuple[Variable, l
                 entry.read()  # It says why it cannot be read.
         raise InputError(f"{file} holds no array of numbers; check that it is the file you meant")
     best = max(arrays, key=lambda entry: (likeness(entry), entry.size, -entry.name.count("/")))
-    doubts = []
+    warnings = []
     if rivals := [entry for entry in arrays if entry is not best and likeness(entry) == likeness(best)]:
-        doubts.append(f"The channel may instead be {listing(rivals)}.")
+        warnings.append(f"The channel may instead be {listing(rivals)}.")
     if "*" in best.name:
-        doubts.append(f'Each variable that matches "{best.name}" is taken as further draws of one channel.')
-    return best, doubts
+        warnings.append(f'Each variable that matches "{best.name}" is taken as further draws of one channel.')
+    return best, warnings
 
 
 def proposed_layout(variables: Sequence[Variable], gains: Variable) -> tuple[dict[str, Any], list[str]]:
-    """`axes`, with `delays` for impulse responses, and the doubts about them."""
+    """`axes`, with `delays` for impulse responses, and the warnings about them."""
     if gains.axes:
         return {"axes": list(gains.axes)}, []
     shape, delays = shape_of_one(gains), delays_beside(variables, gains)
@@ -88,10 +88,10 @@ def proposed_layout(variables: Sequence[Variable], gains: Variable) -> tuple[dic
             'If it is one large matrix, set axes = ["rx", "tx"].'
         ]
     axes = likely_axes(shape, is_real=gains.is_real)
-    return {"axes": list(axes)}, [_order_doubt(shape, axes)]
+    return {"axes": list(axes)}, [_order_warning(shape, axes)]
 
 
-def _order_doubt(shape: Shape, axes: Axes) -> str:
+def _order_warning(shape: Shape, axes: Axes) -> str:
     tx, rx = antennas_of(shape, axes)
     planes = " The axis of length 2 is taken as real and imaginary parts." * ("complex" in axes)
     return (
@@ -114,24 +114,24 @@ def _impulse_axes(gains: Variable, shape: Shape, delays: Shape) -> tuple[Axes, s
     paths = next(length for length in reversed(delays) if length > 1)
     place = max(k for k, length in enumerate(shape) if length == paths)
     axes = likely_axes(shape, is_real=gains.is_real, known=renamed(("frame",) * len(shape), place, "path"))
-    return axes, f"Check that there are {paths} paths. {_order_doubt(shape, axes)}"
+    return axes, f"Check that there are {paths} paths. {_order_warning(shape, axes)}"
 
 
-def real_doubt(stack: Stack) -> list[str]:
+def real_warning(stack: Stack) -> list[str]:
     """Programs for machine learning lay a matrix's two parts side by side, where no shape shows them."""
-    doubt = (
+    warning = (
         "The numbers are real, so the channel is too. If real and imaginary parts share an axis with the "
         'antennas, part them with `shape`, and name the new axis of length 2 "complex".'
     )
     rx, tx = stack.matrices.shape[-2:]
-    return [doubt] * (not np.iscomplexobj(stack.values) and rx * tx % 2 == 0)
+    return [warning] * (not np.iscomplexobj(stack.values) and rx * tx % 2 == 0)
 
 
 def unused_stretches(stack: Stack, axes: Sequence[str]) -> list[str]:
     """A `select` for each axis along which whole slices carry next to nothing, as guard bands do."""
     kept = [(number, name) for number, name in enumerate(axes, 1) if role_of(name) == "frame"]
     places = [k for k, name in enumerate(stack.axes) if role_of(name) == "frame" and name != "cell"]
-    doubts = []
+    warnings = []
     for (number, name), place in zip(kept, places, strict=False):
         length = stack.values.shape[place]
         if stack.count < 2 * length or stack.values.size < 16 * length:
@@ -142,9 +142,9 @@ def unused_stretches(stack: Stack, axes: Sequence[str]) -> list[str]:
             text = ", ".join(
                 f"{a + 1}:{b}" if b > a + 1 else str(b) for a, b in zip(starts, ends, strict=True)
             )
-            doubts.append(
+            warnings.append(
                 f"Only {used.sum()} of the {length} entries of axis {number} come within {_UNUSED_DB} dB of "
                 "the mean power. To take just those: "
                 f'select = {{ {name if axes.count(name) == 1 else number} = "{text}" }}'
             )
-    return doubts
+    return warnings

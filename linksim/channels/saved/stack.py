@@ -9,7 +9,7 @@ import numpy as np
 from detectors.base.arrays import Array, RealArray
 from detectors.base.errors import InputError
 from linksim.channels.saved.axes import Axes, axes_text, completed, inferred_axes, role_of, suggestion
-from linksim.channels.saved.pieces import Piece, Recipe, content_digest, joint_digest
+from linksim.channels.saved.pieces import Piece, Reading, content_digest, joint_digest
 from linksim.files.variable import shape_text
 
 
@@ -77,11 +77,11 @@ def _plain_stack(values: Array, pieces: tuple[Piece, ...], *origin: object) -> S
     return Stack(values, ("frame", "rx", "tx"), digest, pieces)
 
 
-def stack_for(pieces: Sequence[Piece], recipe: Recipe, tx: int, rx: int) -> Stack:
+def stack_for(pieces: Sequence[Piece], reading: Reading, tx: int, rx: int) -> Stack:
     """The matrices of the pieces that fit the link, in the order of their cells."""
     first = pieces[0]
     kinds = " and ".join(dict.fromkeys(shape_text(piece.saved_shape) for piece in pieces[:6]))
-    found = f"{recipe.label} {'is' if first.cells is None else 'has cells of'} {kinds}"
+    found = f"{reading.label} {'is' if first.cells is None else 'has cells of'} {kinds}"
     is_real = not np.iscomplexobj(first.values)
     if first.axes is None and len(pieces) == 1:
         axes = inferred_axes(found, first.saved_shape, tx, rx, is_real=is_real)
@@ -92,7 +92,7 @@ def stack_for(pieces: Sequence[Piece], recipe: Recipe, tx: int, rx: int) -> Stac
     if not fitting:
         offered = dict.fromkeys("tx = {} and rx = {}".format(*piece.antennas or ()) for piece in pieces[:6])
         raise InputError(
-            f"{found}, so {axes_text(recipe.axes or ('rx', 'tx'))}{' with select' * bool(recipe.select)} "
+            f"{found}, so {axes_text(reading.axes or ('rx', 'tx'))}{' with select' * bool(reading.select)} "
             f"gives {', or '.join(offered)}, but the link has tx = {tx} and rx = {rx}; correct one, "
             + (
                 "take some antennas with `select`, or leave tx and rx out"

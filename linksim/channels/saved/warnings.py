@@ -8,7 +8,7 @@ import numpy as np
 
 from detectors.base.arrays import Array, RealArray
 from linksim.channels.saved.axes import Axes, Shape, axes_text, completed, is_open, plane_axis, renamed
-from linksim.channels.saved.pieces import Recipe
+from linksim.channels.saved.pieces import Reading
 from linksim.channels.saved.stack import Stack, user_powers
 from linksim.files.variable import shape_text
 
@@ -28,21 +28,21 @@ class Surroundings:
     delays_shape: Shape = ()
 
 
-def layout_doubts(stack: Stack, recipe: Recipe, around: Surroundings) -> list[str]:
+def layout_warnings(stack: Stack, reading: Reading, around: Surroundings) -> list[str]:
     """Axes that count matrices but look like real and imaginary parts, or like paths."""
     piece = stack.pieces[0]
-    shape, axes = piece.saved_shape, recipe.axes or stack.read_as
-    found = f"{recipe.label} {'is' if piece.cells is None else 'has cells of'} {shape_text(shape)}"
-    doubts = []
+    shape, axes = piece.saved_shape, reading.axes or stack.read_as
+    found = f"{reading.label} {'is' if piece.cells is None else 'has cells of'} {shape_text(shape)}"
+    warnings = []
     if piece.was_real and (planes := plane_axis(shape, axes)) is not None:
-        doubts.append(
+        warnings.append(
             f"{found} and real, and its axis {planes + 1} of length 2 was read as further matrices. "
             "If it holds real and imaginary parts, the results are wrong: set "
             f'{axes_text(completed(shape, renamed(axes, planes, "complex")))}. If not, name that axis "draw".'
         )
     if _look_like_magnitudes(stack.values):
-        doubts.append(
-            f"{recipe.label} holds real numbers that all have one sign. If they are magnitudes or levels in "
+        warnings.append(
+            f"{reading.label} holds real numbers that all have one sign. If they are magnitudes or levels in "
             "dB, the results are wrong: save the complex gains."
         )
     if (
@@ -52,24 +52,24 @@ def layout_doubts(stack: Stack, recipe: Recipe, around: Surroundings) -> list[st
         and shape[-1] == 1 < shape[0]
         and axes[-1] in ("rx", "tx")
     ):
-        doubts.append(
+        warnings.append(
             f"{found}, so {axes_text(axes)} gives {axes[-1]} = 1. It names the axes of one cell: if "
             f'"{axes[0]}" was meant to count the cells, leave it out. If not, name that axis "draw".'
         )
     if piece.longest_delay is None:
         if sign := _sign_of_paths(stack, shape, axes, around):
             delays = f'delays = "{around.delays_name}"' if around.delays_name else "delays"
-            doubts.append(
+            warnings.append(
                 f"{found} and looks like impulse responses: {sign}. Each path was read as a channel of its "
                 f'own, which gives wrong results. Name the axis of paths "path" in axes, and set {delays}. '
                 'If there is none, name the axes that count matrices "draw" or "subcarrier".'
             )
-    elif (longest := max(one.longest_delay or 0 for one in stack.pieces)) * recipe.spacing_khz * 1e3 > 1:
-        doubts.append(
-            f"{recipe.label} has delays of up to {longest:.3g} s, longer than an OFDM symbol at a spacing of "
-            f"{recipe.spacing_khz:g} kHz. Check that they are in seconds."
+    elif (longest := max(one.longest_delay or 0 for one in stack.pieces)) * reading.spacing_khz * 1e3 > 1:
+        warnings.append(
+            f"{reading.label} has delays of up to {longest:.3g} s, longer than an OFDM symbol at a "
+            f"spacing of {reading.spacing_khz:g} kHz. Check that they are in seconds."
         )
-    return doubts
+    return warnings
 
 
 def _look_like_magnitudes(values: Array) -> bool:
@@ -108,40 +108,40 @@ def power_along(stack: Stack, axis: int) -> RealArray:
     return profile
 
 
-def power_doubts(stack: Stack, label: str, normalize: bool | str) -> list[str]:
+def power_warnings(stack: Stack, label: str, normalize: bool | str) -> list[str]:
     """Matrices and users without power, and more spread of power than fading explains."""
     streams, (rx, tx) = stack.stream_powers(), stack.matrices.shape[-2:]
     powers, parts = streams.mean(axis=1), 1 + np.iscomplexobj(stack.values)
-    filled, doubts = powers > 0, []
+    filled, warnings = powers > 0, []
 
     def share(count: int) -> str:
         return f"{count} of the {stack.count} matrices ({100 * count / stack.count:.3g}%) in {label}"
 
     if empty := stack.count - int(filled.sum()):
-        doubts.append(
+        warnings.append(
             f"{share(empty)} are all zeros. Half of their bits are wrong at any SNR. "
             'Set empty = "drop" to leave them out.'
         )
     if blocked := int((filled & (streams == 0).any(axis=1)).sum()):
-        doubts.append(
+        warnings.append(
             f"{share(blocked)} have a column of zeros, such as a blocked user. Half of that stream's bits "
             'are wrong at any SNR. Set empty = "drop-blocked" to leave those matrices out, or select the '
             "other streams."
         )
     if padded := int((filled & ~stack.matrices.any(axis=-1).all(axis=-1).ravel()).sum()):
-        doubts.append(
+        warnings.append(
             f"{share(padded)} have a row of zeros. The SNR is a mean over all receive antennas, so the "
             "others get more than it says. If those rows are padding, leave them out with select."
         )
     faint = int((filled & (powers < powers.mean() * _NEARLY_EMPTY)).sum())
     if faint > _deep_fades(stack.count, parts * rx * tx):
-        doubts.append(
+        warnings.append(
             f"{share(faint)} are nearly empty, more than {NEARLY_EMPTY_DB} dB below the mean power, and will "
             "set the BER. If they are guard bands or padding, leave them out with select, or with "
             f'empty = "drop" and empty_below_db = {NEARLY_EMPTY_DB}.'
         )
     if isinstance(normalize, bool) and (spread := _wide_spread_db(powers[filled], parts * rx * tx)):
-        doubts.append(
+        warnings.append(
             f"The matrices of {label} differ in power by {spread:.0f} dB (5th to 95th percentile), so the "
             'SNR is only a mean and the weak ones set the BER. normalize = "matrix" gives each the same '
             "power."
@@ -150,7 +150,7 @@ def power_doubts(stack: Stack, label: str, normalize: bool | str) -> list[str]:
     if normalize != "user" and users > 1:
         relative = user_powers(streams[filled], stack.users) / powers[filled, None]
         if spread := _wide_spread_db(relative[relative > 0], parts * rx * tx / users):
-            doubts.append(
+            warnings.append(
                 f"The users within a matrix of {label} differ in power by {spread:.0f} dB (5th to 95th "
                 'percentile), so the weak ones set the BER. normalize = "user" gives each the same power.'
             )
@@ -158,12 +158,12 @@ def power_doubts(stack: Stack, label: str, normalize: bool | str) -> list[str]:
         elif (weak := int(((relative > 0) & (relative < _NEARLY_EMPTY)).sum())) > _deep_fades(
             relative.size, min(2, parts * rx)
         ):
-            doubts.append(
+            warnings.append(
                 f"{weak} of the {relative.size} columns in {label} are nearly empty, more than "
                 f"{NEARLY_EMPTY_DB} dB below their matrix's mean power, and will set the BER. Leave such "
                 'users out with select, or give each the same power with normalize = "user".'
             )
-    return doubts
+    return warnings
 
 
 def _deep_fades(count: int, degrees: int) -> float:

@@ -13,11 +13,12 @@ from linksim.report.records import Record, distinct_names, names_for, printable,
 from linksim.results import store
 from linksim.results.data import RunData, load_data
 
-Source = RunData | str | os.PathLike[str]
+CurveOrigin = RunData | str | os.PathLike[str]
+Source = CurveOrigin
 _MAX_BYTES = 32 << 20
 
 
-def records_from(sources: Sequence[Source]) -> list[Record]:
+def records_from(sources: Sequence[CurveOrigin]) -> list[Record]:
     """The records of runs, of their folders, and of files. Outside curves come last."""
     if not sources:
         raise InputError("there are no results to show; give at least one run")
@@ -37,7 +38,7 @@ def records_from(sources: Sequence[Source]) -> list[Record]:
     return records
 
 
-def opened(source: Source) -> RunData | Path:
+def opened(source: CurveOrigin) -> RunData | Path:
     """A run from its store, or else the file to read."""
     if isinstance(source, RunData):
         return source

@@ -9,8 +9,9 @@ import re
 from pathlib import Path
 
 from detectors.base.errors import InputError
+from linksim.files.table import Line
 from linksim.report.overlays.rates import checked_rate, judged, outside_record
-from linksim.report.overlays.sheet import Line, count_in, number_in
+from linksim.report.overlays.sheet import count_in, number_in
 from linksim.report.records import Record
 from linksim.results.rows import Row
 
@@ -28,13 +29,13 @@ def records_in(text: str, path: Path) -> list[Record]:
     headings: list[str] = []
     for number, line in enumerate(text.split("\n"), 1):
         if found := _HEADINGS.match(line):
-            headings = _cells(found[1])
+            headings = _fields(found[1])
         elif headings and "|" in line and not line.lstrip().startswith("#"):
-            if len(cells := _cells(line)) != len(headings):
+            if len(fields := _fields(line)) != len(headings):
                 raise InputError(
-                    f"line {number} has {len(cells)} of {len(headings)} columns; mend or remove it"
+                    f"line {number} has {len(fields)} of {len(headings)} columns; mend or remove it"
                 )
-            row = _row(Line(number, cells), headings, text)
+            row = _row(Line(number, fields), headings, text)
             # A point's line is printed again as its simulation goes on. The last one counts.
             rows[row["ebno_db" if "ebno_db" in row else "snr_db"]] = row
     if not rows:
@@ -42,8 +43,8 @@ def records_in(text: str, path: Path) -> list[Record]:
     return [outside_record(label, label, rows[level]) for level in sorted(rows)]
 
 
-def _cells(line: str) -> list[str]:
-    return [cell.strip() for cell in re.split(r"\|+", line)]
+def _fields(line: str) -> list[str]:
+    return [field.strip() for field in re.split(r"\|+", line)]
 
 
 def _parameter(text: str, name: str) -> str:

@@ -8,8 +8,9 @@ from pathlib import Path
 
 from detectors.base.errors import DetectorWarning, InputError
 from detectors.base.options import shown
+from linksim.files.table import Line
 from linksim.report.overlays.rates import checked_rate, judged, outside_record
-from linksim.report.overlays.sheet import Line, Sheet, count_in, is_numeric, number_in
+from linksim.report.overlays.sheet import Sheet, count_in, is_numeric, number_in
 from linksim.report.records import Record
 from linksim.results.rows import Row
 
@@ -64,12 +65,12 @@ def records_in(sheet: Sheet, path: Path) -> list[Record]:
         level = _level(line, noise, headings)
         tallies = {name: count_in(line, k, headings[k]) for name, k in counts.items()}
         errors = tallies.get("wrong frames", tallies.get("wrong bits"))
-        for curve, cells in _rates_in(line, rates, headings).items():
+        for curve, fields in _rates_in(line, rates, headings).items():
             row: Row = {}
-            for rate in filter(cells.__contains__, _RATES):
-                row |= (found := judged(cells, rate, errors, tallies.get("frames")))
+            for rate in filter(fields.__contains__, _RATES):
+                row |= (found := judged(fields, rate, errors, tallies.get("frames")))
                 zeros += [] if found else [line.number]
-            name = " ".join(filter(None, ["" if label is None else line.cells[label], curve]))
+            name = " ".join(filter(None, ["" if label is None else line.fields[label], curve]))
             place = next(iter(level.values()))
             if row and points.setdefault(name, {}).setdefault(place, level | row) != level | row:
                 raise InputError(
@@ -79,7 +80,7 @@ def records_in(sheet: Sheet, path: Path) -> list[Record]:
     if not points:
         raise InputError("it holds no error rate above 0; check that it is the file you meant")
     for column in rates:
-        if column.column in _RATES and not any(line.cells[column.position] for line in sheet.lines):
+        if column.column in _RATES and not any(line.fields[column.position] for line in sheet.lines):
             _warn(path, f"the column {shown(headings[column.position])} is empty, so it has no curve")
     if zeros:
         lines = ", ".join(map(str, dict.fromkeys(zeros)))
@@ -96,7 +97,7 @@ def _warn(path: Path, message: str) -> None:
 
 
 def _assumed_headings(sheet: Sheet, path: Path) -> list[str]:
-    if len(sheet.lines[0].cells) != 2 or not all(map(is_numeric, sheet.lines[0].cells)):
+    if len(sheet.lines[0].fields) != 2 or not all(map(is_numeric, sheet.lines[0].fields)):
         raise InputError("its columns have no headings; add a first line such as snr_db,ber")
     _warn(
         path,
@@ -150,7 +151,7 @@ def _rates_in(line: Line, rates: list[_RateColumn], headings: list[str]) -> dict
     for column in rates:
         heading = headings[column.position]
         if (value := number_in(line, column.position, heading)) is not None:
-            in_percent = "%" in heading and "%" not in line.cells[column.position]
+            in_percent = "%" in heading and "%" not in line.fields[column.position]
             rate = checked_rate(value / 100 if in_percent else value, line.number, heading)
             by_curve.setdefault(column.curve, {})[column.column] = rate
     return by_curve

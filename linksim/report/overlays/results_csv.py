@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from detectors.base.errors import InputError
+from linksim.files.table import Line
 from linksim.report.overlays.rates import checked_rate, evidence_column, judged
-from linksim.report.overlays.sheet import Line, Sheet, count_in, is_numeric, number_in
+from linksim.report.overlays.sheet import Sheet, count_in, is_numeric, number_in
 from linksim.report.quantities import SNR_COLUMNS, is_rate
 from linksim.report.records import Record, grouped
 from linksim.results.rows import Row
@@ -70,18 +71,18 @@ def _are_round(rows: list[Row], column: str) -> bool:
 
 def _row(line: Line, keys: list[str]) -> Row:
     row: Row = {"channel": None}
-    for position, (key, cell) in enumerate(zip(keys, line.cells, strict=True)):
+    for position, (key, field) in enumerate(zip(keys, line.fields, strict=True)):
         if key in _COUNTS:
             row[key] = count_in(line, position, key)
         elif is_rate(re.sub("_(low|high)$", "", key)):
             row[key] = checked_rate(number_in(line, position, key), line.number, key)
-        elif key in SNR_COLUMNS or (key not in _NAMES and is_numeric(cell)):
-            row[key] = int(cell) if cell.isdecimal() else number_in(line, position, key)
+        elif key in SNR_COLUMNS or (key not in _NAMES and is_numeric(field)):
+            row[key] = int(field) if field.isdecimal() else number_in(line, position, key)
         elif "evidence" in key:
             # Without a word that is known, the counts decide.
-            row[key] = cell.lower() if cell.lower() in (MEASURED, ROUGH, BOUND) else None
+            row[key] = field.lower() if field.lower() in (MEASURED, ROUGH, BOUND) else None
         else:
-            row[key] = (cell.lower() if key in _NAMES[1:] else cell) or None
+            row[key] = (field.lower() if key in _NAMES[1:] else field) or None
     for key in sorted(COLUMNS - {"ber", "frames"}):
         if row[key] is None or (key in ("tx", "rx") and not row[key]):
             raise InputError(f"line {line.number} has no {key}; fill it in, or start the line with #")

@@ -11,7 +11,8 @@ import detectors
 from detectors.base.errors import InputError
 from detectors.batch import make_batch
 from detectors.qaoa.angles.scaling import snr_db
-from linksim.angles import targets, training
+from detectors.qaoa.training import tables
+from linksim.angles import targets
 from linksim.cli.angles import app
 from linksim.link.frames import FrameSource
 from linksim.scenario import load_scenario
@@ -121,7 +122,7 @@ def test_an_interrupted_training_resumes_and_ends_as_an_unbroken_one(monkeypatch
     unbroken = Path("mine.json").read_text()
     command = angle_tables.load("mine.json").command.removeprefix("linksim angles ")
     Path("mine.json").unlink()
-    calls, train_deeper = [], training.train_deeper
+    calls, train_deeper = [], tables.train_deeper
 
     def fails_once(*arguments):
         calls.append(arguments)
@@ -129,7 +130,7 @@ def test_an_interrupted_training_resumes_and_ends_as_an_unbroken_one(monkeypatch
             raise MemoryError
         return train_deeper(*arguments)
 
-    monkeypatch.setattr(training, "train_deeper", fails_once)
+    monkeypatch.setattr(tables, "train_deeper", fails_once)
     with pytest.raises(MemoryError):
         run(command)
     assert not Path("mine.json").exists()

@@ -9,9 +9,9 @@ import detectors
 from angle_tables.schedule import Schedule
 from detectors.batch import make_batch
 from detectors.qaoa import retrain
-from detectors.qaoa.angles import any_link
-from detectors.qaoa.angles.objectives import TrainingSet, scores
-from detectors.qaoa.angles.training import train
+from detectors.qaoa.training import any_link
+from detectors.qaoa.training.objectives import TrainingSet, scores
+from detectors.qaoa.training.optimise import train
 from linksim.link.frames import FrameSource
 from linksim.scenario import load_scenario
 

@@ -75,7 +75,7 @@ def test_the_table_runs_and_states_its_guess(inspected, arrays, axes, antennas):
     assert "# ? " in out
 
 
-def test_settings_settle_the_doubts(inspected):
+def test_settings_settle_the_warnings(inspected):
     out, channel = inspected(
         {"H": rayleigh(9, 3, 3), "G": rayleigh(9, 3, 3)}, "variable=G", "axes=frame,tx,rx"
     )

@@ -199,6 +199,6 @@ def test_text_that_names_its_own_format(read, text, expected, encoding):
 
 
 @pytest.mark.parametrize("text", ["b\none\n2\n", "about 1.5\n2\n"])
-def test_a_doubtful_heading_above_one_column_gets_a_warning(read, text):
+def test_an_uncertain_heading_above_one_column_gets_a_warning(read, text):
     with pytest.warns(DetectorWarning, match="was read as a heading"):
         assert read(text).tolist() == [[2]]

@@ -42,15 +42,15 @@ def check(loaded):
         found = detectors.create("mmse").detect(frames.y, frames.h, frames.noise_var, "qpsk")
         return (found.bits != frames.bits).sum(axis=1).tolist()
 
-    def check(plain=H, plain_axes=AXES, *, doubt=None, **channel):
+    def check(plain=H, plain_axes=AXES, *, warning=None, **channel):
         np.save("plain.npy", plain)
         rx, tx = plain.shape[1:3] if plain.ndim > 2 else plain.shape
         point, reference = loaded(tx, rx, **channel), loaded(tx, rx, path="plain.npy", axes=plain_axes)
         assert errors(point) == errors(reference)
         assert sum(errors(point)) > 50
         assert point.identity == reference.identity
-        doubts = point.channel.warnings(tx, rx)
-        assert [doubt in one for one in doubts] == ([True] if doubt else [])
+        warnings = point.channel.warnings(tx, rx)
+        assert [warning in one for one in warnings] == ([True] if warning else [])
         return point.channel
 
     return check
@@ -89,21 +89,21 @@ def test_a_pair_that_must_be_named_or_confirmed(check, loaded):
         with pytest.raises(InputError, match=message):
             loaded(path="a.npz", variable=["first", names])
     np.savez("b.npz", Hr=H.real, Hi=H.imag)
-    check(path="b.npz", axes=AXES, doubt='name the variable as "Hr,Hi"')
+    check(path="b.npz", axes=AXES, warning='name the variable as "Hr,Hi"')
     check(path="b.npz", axes=AXES, variable="Hr,Hi")
-    check(H.imag + 1j * H.real, path="b.npz", axes=AXES, variable="Hi,Hr", doubt="against their names")
+    check(H.imag + 1j * H.real, path="b.npz", axes=AXES, variable="Hi,Hr", warning="against their names")
 
 
 def test_octaves_hdf5_keeps_its_reversed_axes_and_says_so(check):
     with h5py.File("a.h5", "w") as root:
         root.update({"H/type": "complex matrix", "H/value": H})
         root["H"].attrs["OCTAVE_NEW_FORMAT"] = 1
-    check(path="a.h5", axes=AXES, doubt="reverses the axes")
+    check(path="a.h5", axes=AXES, warning="reverses the axes")
 
 
 def test_half_of_a_pair_is_read_as_before_with_a_warning(check):
     np.savez("a.npz", H_re=H.real, H_im=H.imag)
-    check(H.real, path="a.npz", axes=AXES, variable="H_re", doubt='one part of "H"')
+    check(H.real, path="a.npz", axes=AXES, variable="H_re", warning='one part of "H"')
     check(path="a.npz", axes=AXES, variable="H")
 
 

@@ -23,7 +23,7 @@ def delays(*shape):
     return np.random.default_rng(1).uniform(0, 1e-6, shape)
 
 
-def doubts_of(values, tx, rx, **options):
+def warnings_of(values, tx, rx, **options):
     return " | ".join(FileChannel(matrices=values, **options).warnings(tx, rx))
 
 
@@ -106,47 +106,49 @@ def test_the_identity_follows_all_that_makes_the_subcarriers():
 
 def test_impulse_responses_read_as_channels_get_a_warning(tmp_path):
     scipy.io.savemat(tmp_path / "a.mat", {"G": rayleigh(9, 3, 2, 5), "tau": delays(9, 5)})
-    (doubt,) = FileChannel(path=tmp_path / "a.mat", variable="G").warnings(2, 3)
-    assert re.search('impulse responses: "tau".*delays = "tau"', doubt)
+    (warning,) = FileChannel(path=tmp_path / "a.mat", variable="G").warnings(2, 3)
+    assert re.search('impulse responses: "tau".*delays = "tau"', warning)
     assert not FileChannel(path=tmp_path / "a.mat", variable="G", axes="draw rx tx draw").warnings(2, 3)
-    assert "Sionna" in doubts_of(rayleigh(9, 1, 3, 1, 2, 5, 1), 2, 3)
-    assert "power falls" in doubts_of(rayleigh(50, 3, 2, 9) * 0.85 ** np.arange(9), 2, 3)
+    assert "Sionna" in warnings_of(rayleigh(9, 1, 3, 1, 2, 5, 1), 2, 3)
+    assert "power falls" in warnings_of(rayleigh(50, 3, 2, 9) * 0.85 ** np.arange(9), 2, 3)
     in_ns = {"delays": [0, 50], "axes": [*AXES, "path"]}
-    assert "in seconds" in doubts_of(rayleigh(9, 3, 2, 2), 2, 3, **in_ns)
+    assert "in seconds" in warnings_of(rayleigh(9, 3, 2, 2), 2, 3, **in_ns)
 
 
 def test_real_and_imaginary_planes_read_as_matrices_get_a_warning():
     planes = np.random.default_rng(0).normal(size=(200, 8, 4, 2))
     for axes in (None, [*AXES, "frame"]):
-        assert 'axes = ["frame", "rx", "tx", "complex"]' in doubts_of(planes, 4, 8, axes=axes)
-    assert not doubts_of(planes, 4, 8, axes=[*AXES, "draw"])
+        assert 'axes = ["frame", "rx", "tx", "complex"]' in warnings_of(planes, 4, 8, axes=axes)
+    assert not warnings_of(planes, 4, 8, axes=[*AXES, "draw"])
     as_paths = {"axes": "frame rx path time tx", "delays": [0, 1e-7, 2e-7, 3e-7]}
-    assert '"path", "complex", "tx"]' in doubts_of(planes, 1, 8, **as_paths)
+    assert '"path", "complex", "tx"]' in warnings_of(planes, 1, 8, **as_paths)
 
 
 def test_magnitudes_get_a_warning():
     for values in (np.abs(rayleigh(50, 8, 4)), 20 * np.log10(np.abs(rayleigh(50, 8, 4))) - 60):
-        assert "one sign" in doubts_of(values, 4, 8)
-    assert not doubts_of(np.eye(8) + 0.5, 8, 8)
+        assert "one sign" in warnings_of(values, 4, 8)
+    assert not warnings_of(np.eye(8) + 0.5, 8, 8)
 
 
 def test_padded_antennas_and_one_faint_user_among_many_get_a_warning():
     h = rayleigh(50, 40, 32)
-    assert re.match("50 of the 50 .* row of zeros", doubts_of(h * (np.arange(40) > 0)[:, None], 32, 40))
+    assert re.match("50 of the 50 .* row of zeros", warnings_of(h * (np.arange(40) > 0)[:, None], 32, 40))
     h[..., 3] *= 1e-3
-    assert re.match("50 of the 1600 columns .* nearly empty", doubts_of(h, 32, 40))
-    assert not doubts_of(h, 32, 40, normalize="user")
+    assert re.match("50 of the 1600 columns .* nearly empty", warnings_of(h, 32, 40))
+    assert not warnings_of(h, 32, 40, normalize="user")
 
 
 def test_missing_and_uneven_power_gets_a_warning_with_its_number():
     h = rayleigh(300, 8, 4)
     third = (np.arange(300) < 100)[:, None, None]
-    assert re.match('100 of the 300 .* all zeros.*empty = "drop"', doubts_of(h * ~third, 4, 8))
-    assert re.match("100 of the 300 .* nearly empty", doubts_of(h * np.where(third, 1e-3, 1), 4, 8))
-    assert re.match("100 of the 300 .* column of zeros", doubts_of(h * ~(third & (np.arange(4) == 0)), 4, 8))
+    assert re.match('100 of the 300 .* all zeros.*empty = "drop"', warnings_of(h * ~third, 4, 8))
+    assert re.match("100 of the 300 .* nearly empty", warnings_of(h * np.where(third, 1e-3, 1), 4, 8))
+    assert re.match(
+        "100 of the 300 .* column of zeros", warnings_of(h * ~(third & (np.arange(4) == 0)), 4, 8)
+    )
     for scale, remedy in ((np.where(third, 0.06, 1), "matrix"), (np.array([1, 1, 1, 0.06]), "user")):
-        assert f'normalize = "{remedy}"' in doubts_of(h * scale, 4, 8)
-        assert not doubts_of(h * scale, 4, 8, normalize=remedy)
+        assert f'normalize = "{remedy}"' in warnings_of(h * scale, 4, 8)
+        assert not warnings_of(h * scale, 4, 8, normalize=remedy)
 
 
 @pytest.mark.parametrize("shape", [(20_000, 1, 1), (3000, 1, 4), (3000, 4, 1), (100, 12, 8, 4), (1, 64, 8)])
@@ -154,7 +156,7 @@ def test_plain_fading_gets_no_warning(shape):
     for seed in range(5):
         h = rayleigh(*shape, seed=seed)
         for values in (h, h.real):
-            assert not doubts_of(values, shape[-1], shape[-2], axes=["frame"] * (len(shape) - 3) + AXES)
+            assert not warnings_of(values, shape[-1], shape[-2], axes=["frame"] * (len(shape) - 3) + AXES)
 
 
 @pytest.mark.parametrize(("normalize", "over"), [("matrix", (1, 2, 3)), ("User", (1, 3))])

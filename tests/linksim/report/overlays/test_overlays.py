@@ -8,8 +8,9 @@ import pytest
 from scipy import stats
 
 from detectors.base.errors import DetectorWarning, InputError
-from linksim.report.choice import chosen_chart, standard_charts
 from linksim.report.overlays import records_from
+from linksim.report.plots.custom import custom_chart
+from linksim.report.plots.standard import standard_charts
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -40,7 +41,7 @@ def file(tmp_path):
 
 
 def chart_from(*sources, x=None, y=None, where=()):
-    return chosen_chart(records_from(sources), x, y, where)[1]
+    return custom_chart(records_from(sources), x, y, where)[1]
 
 
 def curves(chart):

@@ -185,7 +185,7 @@ class _Walk:
             return Unreadable(self.file, name, "is not an array of numbers; save it as one", cell)
         array = _Dataset(self.file, name, shape, dtype, group, key, self.is_matlab, cell=cell)
         if "OCTAVE_NEW_FORMAT" in group.attrs and sum(length > 1 for length in shape) > 1:
-            array.doubts = (
+            array.warnings = (
                 f"{array.place} was saved with Octave's -hdf5, which reverses the axes, so it is read as "
                 f"{shape_text(shape)} with rows and columns swapped; save it with -v7",
             )
