@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from detectors.constellations import constellation as constellation
     from detectors.contract import Detection as Detection
     from detectors.contract import Detector as Detector
-    from detectors.contract import Workload as Workload
+    from detectors.facts import Workload as Workload
     from detectors.ising import IsingBatch as IsingBatch
     from detectors.least_squares.forms import QUBO as QUBO
     from detectors.least_squares.forms import Ising as Ising
@@ -60,7 +60,7 @@ _HOMES = {
     "IsingBatch": "ising",
     "Detection": "contract",
     "Detector": "contract",
-    "Workload": "contract",
+    "Workload": "facts",
     "constellation": "constellations",
     "limit_threads": "base.machine",
     "ZeroForcing": "classical.linear",

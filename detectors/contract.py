@@ -13,6 +13,7 @@ from detectors.base.errors import InputError
 from detectors.batch import Batch, LinkShape, make_batch
 from detectors.facts import Facts as Facts
 from detectors.facts import Traits
+from detectors.facts import Workload as Workload
 from detectors.facts import facts_in_turn as facts_in_turn
 
 
@@ -42,22 +43,6 @@ class Detection:
             {name: np.concatenate([part.stats[name] for part in parts]) for name in first.stats},
             {k: np.concatenate([part.bits_by_shots[k] for part in parts]) for k in first.bits_by_shots},
         )
-
-
-@dataclass(frozen=True, slots=True)
-class Workload:
-    """What a detector needs on one link. It must follow from the link and the options alone."""
-
-    seconds_per_frame: float = 1e-4
-    """A rough figure for one core, which sets how many frames a simulator hands over at once."""
-    memory_bytes: int = 0
-    """Working memory beyond the frames themselves, such as a state vector."""
-    batch_frames: int | None = None
-    """Frames to hand over at once, where each call has a price of its own."""
-    remote: bool = False
-    """The work runs on a metered service: call it from one process, and never to time it or ahead of need."""
-    affordable_frames: int | None = None
-    """Frames that a metered detector's whole budget covers, so that a simulator can ask for fewer at once."""
 
 
 class Detector(ABC):

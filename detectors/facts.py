@@ -1,4 +1,4 @@
-"""What a detector says about its work on a link: facts for a reader, and traits for a simulator."""
+"""What a detector says about its work on a link: facts for a reader, workload and traits for a simulator."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -50,6 +50,22 @@ def facts_in_turn(facts: Facts, steps: int) -> Facts:
         name: round(value * steps, 1) if name in _TOTALS and not isinstance(value, str) else value
         for name, value in facts.items()
     }
+
+
+@dataclass(frozen=True, slots=True)
+class Workload:
+    """What a detector needs on one link. It must follow from the link and the options alone."""
+
+    seconds_per_frame: float = 1e-4
+    """A rough figure for one core, which sets how many frames a simulator hands over at once."""
+    memory_bytes: int = 0
+    """Working memory beyond the frames themselves, such as a state vector."""
+    batch_frames: int | None = None
+    """Frames to hand over at once, where each call has a price of its own."""
+    remote: bool = False
+    """The work runs on a metered service: call it from one process, and never to time it or ahead of need."""
+    affordable_frames: int | None = None
+    """Frames that a metered detector's whole budget covers, so that a simulator can ask for fewer at once."""
 
 
 @dataclass(frozen=True, slots=True)

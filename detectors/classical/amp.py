@@ -17,7 +17,8 @@ from detectors.base.jit import fast_kernel, inlined
 from detectors.batch import Batch, LinkShape
 from detectors.classical.demapping import Estimates
 from detectors.classical.gram import SMALLEST_LOAD, TINY, GramDetector
-from detectors.contract import Detection, Workload
+from detectors.contract import Detection
+from detectors.facts import Workload
 from detectors.parts import decide_in_parts, frames_in_cache
 from detectors.priors import level_prior_costs
 
@@ -113,8 +114,8 @@ def _pass_messages(
             for i in range(rows):
                 residual[i] = y[frame, i]
             for j in range(d):
-                x, doubt = _denoise(mean[frame, j], 1 / variance[frame, j], amplitudes, prior_cost, j)
-                smoothed[j], left = kept * smoothed[j] + (1 - kept) * x, left + energy[j] * doubt
+                x, x_variance = _denoise(mean[frame, j], 1 / variance[frame, j], amplitudes, prior_cost, j)
+                smoothed[j], left = kept * smoothed[j] + (1 - kept) * x, left + energy[j] * x_variance
                 for i in range(rows):
                     residual[i] -= h[j, i] * x
             interference = kept * interference + (1 - kept) * left / rows

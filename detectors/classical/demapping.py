@@ -7,11 +7,11 @@ import numpy as np
 from detectors.base.arrays import BitArray, RealArray
 from detectors.base.jit import inlined, kernel
 from detectors.base.machine import parallel_for
+from detectors.batch import LLR_LIMIT
 from detectors.classical.gram import TINY
 from detectors.constellations import Constellation
 from detectors.contract import Detection
 from detectors.priors import prior_costs_from_llr
-from detectors.soft import LLR_LIMIT
 
 
 @dataclass(frozen=True, slots=True)

@@ -18,7 +18,7 @@ from detectors.classical.demapping import Estimates
 from detectors.classical.gram import (
     SMALLEST_LOAD,
     TINY,
-    Frames,
+    FlatBatch,
     GramDetector,
     Workspace,
     form_gram,
@@ -39,7 +39,8 @@ from detectors.classical.lanes import (
     store,
     where_less,
 )
-from detectors.contract import Detection, Workload
+from detectors.contract import Detection
+from detectors.facts import Workload
 from detectors.priors import gaussian_prior, level_prior_costs
 
 # An amplitude that the link says nothing about gets this precision, so that it can be divided by.
@@ -70,7 +71,7 @@ class ExpectationPropagation(GramDetector):
         return Workload(gram_seconds(link, self.iterations) + matching, workspace_bytes(link))
 
     def _estimates(self, batch: Batch) -> Estimates:
-        link, symbols, frames = batch.link, batch.link.constellation, Frames.of(batch)
+        link, symbols, frames = batch.link, batch.link.constellation, FlatBatch.of(batch)
         mean, variance = np.empty((2, len(batch), link.dimensions))
         known = None if batch.prior is None else (*gaussian_prior(batch), level_prior_costs(batch))
 
@@ -126,7 +127,7 @@ def _moments(
 def _propagate(
     start: int,
     stop: int,
-    frames: Frames,
+    frames: FlatBatch,
     workspace: Workspace,
     sites: RealArray,
     amplitudes: RealArray,

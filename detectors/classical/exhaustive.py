@@ -8,7 +8,7 @@ from detectors.base.jit import kernel
 from detectors.base.machine import parallel_for
 from detectors.batch import Batch, LinkShape
 from detectors.classical.gram import (
-    Frames,
+    FlatBatch,
     GramDetector,
     Workspace,
     form_gram,
@@ -27,8 +27,8 @@ from detectors.classical.lanes import (
     store,
     where_less,
 )
-from detectors.contract import Detection, Workload
-from detectors.facts import Traits
+from detectors.contract import Detection
+from detectors.facts import Traits, Workload
 from detectors.priors import level_penalties
 
 MAX_BITS = 26
@@ -56,7 +56,7 @@ class ExhaustiveML(GramDetector):
         return Workload(gram_seconds(link, 0) + 5e-10 * 2.0 ** min(link.spins, 64), workspace_bytes(link))
 
     def decide(self, batch: Batch) -> Detection:
-        link, symbols, frames = batch.link, batch.link.constellation, Frames.of(batch)
+        link, symbols, frames = batch.link, batch.link.constellation, FlatBatch.of(batch)
         d, levels = link.dimensions, len(symbols.amplitudes)
         best = np.empty((len(batch), 1))
         lowest = np.empty((len(batch), d * levels if self.soft else 0))
@@ -85,7 +85,7 @@ class ExhaustiveML(GramDetector):
 def _search(
     start: int,
     stop: int,
-    frames: Frames,
+    frames: FlatBatch,
     workspace: Workspace,
     stack: RealArray,
     by_level: RealArray,

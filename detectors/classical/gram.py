@@ -63,7 +63,7 @@ def max_log_llr(batch: Batch, gaps: RealArray) -> RealArray:
     return batch.link.constellation.in_bit_order(llr_from_gaps(batch, gaps))
 
 
-class Frames(NamedTuple):
+class FlatBatch(NamedTuple):
     """A batch as kernels read it: one row a frame, real and imaginary parts side by side."""
 
     y: RealArray  # [frames, rx · parts]
@@ -73,10 +73,10 @@ class Frames(NamedTuple):
     axes: int  # real unknowns for each stream
 
     @staticmethod
-    def of(batch: Batch) -> "Frames":
+    def of(batch: Batch) -> "FlatBatch":
         y, h = (np.ascontiguousarray(a).view(np.float64).reshape(len(batch), -1) for a in (batch.y, batch.h))
         parts = 1 if batch.link.is_real else 2
-        return Frames(y, h, batch.noise_var[:, None] / parts, parts, batch.link.constellation.axes)
+        return FlatBatch(y, h, batch.noise_var[:, None] / parts, parts, batch.link.constellation.axes)
 
 
 class Workspace(NamedTuple):
@@ -132,7 +132,7 @@ def _turn(a: RealArray, row: int, stop: int) -> None:
 
 
 @kernel
-def form_gram(frames: Frames, first: int, last: int, columns: RealArray, gram: RealArray) -> None:
+def form_gram(frames: FlatBatch, first: int, last: int, columns: RealArray, gram: RealArray) -> None:
     """Fill `gram` for the eight frames from `first` on. Lanes past frame `last` repeat it."""
     axes, d, rows = frames.axes, len(gram) - 2, frames.y.shape[1]
     for row in range(rows):

@@ -9,7 +9,7 @@ from pydantic import Field
 from detectors.base.arrays import Array, BitArray, RealArray
 from detectors.base.jit import kernel
 from detectors.base.machine import parallel_for
-from detectors.batch import Batch, LinkShape
+from detectors.batch import LLR_LIMIT, Batch, LinkShape
 from detectors.classical.gram import GramDetector
 from detectors.classical.lanes import aligned_zeros
 from detectors.classical.ordering import triangle_bytes, triangles
@@ -23,9 +23,10 @@ from detectors.classical.tree import (
     tree_penalties,
     tree_seconds,
 )
-from detectors.contract import Detection, Workload
+from detectors.contract import Detection
+from detectors.facts import Workload
 from detectors.parts import frames_in_cache
-from detectors.soft import CHECK_RIVALS, LLR_LIMIT, list_llr
+from detectors.soft import CHECK_RIVALS, list_llr
 
 _SHAPINGS = {
     "regularised": Shaping(temperature=1.0, rounds=3),

@@ -12,7 +12,7 @@ from detectors.base.machine import parallel_for
 from detectors.batch import Batch, LinkShape
 from detectors.classical.demapping import Estimates
 from detectors.classical.gram import (
-    Frames,
+    FlatBatch,
     GramDetector,
     Workspace,
     form_gram,
@@ -22,7 +22,8 @@ from detectors.classical.gram import (
 )
 from detectors.classical.lanes import LANES, gather, load, maximum, scatter, spread, store
 from detectors.constellations import constellation
-from detectors.contract import Detection, Workload
+from detectors.contract import Detection
+from detectors.facts import Workload
 
 # Frames on which the normal equations magnify rounding by more than this are solved again by SVD.
 _LARGEST_MAGNIFICATION = 1e9
@@ -59,7 +60,7 @@ class _Linear(GramDetector):
         """Without `soft` the variances are left unwritten."""
         symbols, link = batch.link.constellation, self._solved_link(batch.link)
         batch = replace(batch, link=link)
-        frames = Frames.of(batch)
+        frames = FlatBatch.of(batch)
         mean, variance = np.empty((2, len(batch), link.dimensions))
         magnification = np.empty((len(batch), 1))
         outputs = mean, variance, magnification
@@ -118,7 +119,7 @@ class MMSE(_Linear):
 def _equalise(
     start: int,
     stop: int,
-    frames: Frames,
+    frames: FlatBatch,
     workspace: Workspace,
     load_per_noise: float,
     soft: bool,

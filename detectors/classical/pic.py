@@ -18,7 +18,7 @@ from detectors.classical.demapping import Estimates
 from detectors.classical.gram import (
     SMALLEST_LOAD,
     TINY,
-    Frames,
+    FlatBatch,
     GramDetector,
     Workspace,
     form_gram,
@@ -27,7 +27,8 @@ from detectors.classical.gram import (
     workspace_bytes,
 )
 from detectors.classical.lanes import LANES, gather, load, maximum, minimum, scatter, spread, store
-from detectors.contract import Detection, Workload
+from detectors.contract import Detection
+from detectors.facts import Workload
 from detectors.priors import amplitude_moments
 
 # Of G_jj. A larger load changes nothing for the other streams, and would bury G_jj in rounding.
@@ -70,7 +71,7 @@ class MMSEPIC(GramDetector):
         return Detection((belief > 0).view(np.uint8), belief if self.soft else None)
 
     def _estimates(self, batch: Batch, belief: RealArray) -> Estimates:
-        link, frames = batch.link, Frames.of(batch)
+        link, frames = batch.link, FlatBatch.of(batch)
         mean, variance = amplitude_moments(link.constellation, belief)
         moments = mean.copy(), variance.copy()
 
@@ -85,7 +86,7 @@ class MMSEPIC(GramDetector):
 def _cancel(
     start: int,
     stop: int,
-    frames: Frames,
+    frames: FlatBatch,
     workspace: Workspace,
     prior_mean: RealArray,
     prior_variance: RealArray,

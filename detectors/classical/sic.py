@@ -17,7 +17,8 @@ from detectors.classical.demapping import Estimates, nearest_level
 from detectors.classical.gram import GramDetector
 from detectors.classical.lattice import lattice_seconds, reduced_lattice
 from detectors.classical.ordering import Ordering, Triangles, triangle_bytes, triangle_seconds, triangles
-from detectors.contract import Detection, Workload
+from detectors.contract import Detection
+from detectors.facts import Workload
 from detectors.parts import decide_in_parts, frames_in_cache
 from detectors.soft import list_llr
 
@@ -85,16 +86,18 @@ def _cancel(
 ) -> None:
     """Each amplitude's unbiased estimate. If `soft`, its variance counts the earlier decisions' errors."""
     d, spacing = mean.shape[1], amplitudes[0] - amplitudes[1]
-    residual, doubt = np.empty(d), np.empty(d)
+    residual, error_power = np.empty(d), np.empty(d)
     for frame in range(len(mean)):
         columns = found.columns[frame]
         for k in range(d):
-            residual[k], doubt[k] = columns[d, k], 0.0
+            residual[k], error_power[k] = columns[d, k], 0.0
         for k in range(d - 1, -1, -1):
             j, diagonal = found.order[frame, k], columns[k, k]
             gain = max(diagonal * diagonal - found.loads[frame, j], 1e-16 * diagonal * diagonal)
             estimate = mean[frame, j] = residual[k] * diagonal / gain
-            spread = variance[frame, j] = found.noise_var[frame] / gain + doubt[k] * (diagonal / gain) ** 2
+            spread = variance[frame, j] = (
+                found.noise_var[frame] / gain + error_power[k] * (diagonal / gain) ** 2
+            )
             x, error = amplitudes[nearest_level(estimate / spacing, len(amplitudes))], 0.0
             if soft:
                 total = 0.0
@@ -104,7 +107,7 @@ def _cancel(
                 error /= total
             for earlier in range(k):
                 residual[earlier] -= columns[k, earlier] * x
-                doubt[earlier] += columns[k, earlier] ** 2 * error
+                error_power[earlier] += columns[k, earlier] ** 2 * error
 
 
 @kernel

@@ -24,8 +24,8 @@ from detectors.classical.tree import (
     tree_penalties,
     tree_seconds,
 )
-from detectors.contract import Detection, Workload
-from detectors.facts import Traits
+from detectors.contract import Detection
+from detectors.facts import Traits, Workload
 
 _SHAPING = Shaping(temperature=0.5, rounds=4)
 

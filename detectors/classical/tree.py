@@ -24,7 +24,7 @@ from detectors.batch import Batch, LinkShape
 from detectors.classical.gram import (
     SMALLEST_LOAD,
     TINY,
-    Frames,
+    FlatBatch,
     Workspace,
     form_gram,
     gram_seconds,
@@ -70,7 +70,7 @@ def tree_seconds(link: LinkShape, shaping: Shaping) -> float:
 
 def search_trees(batch: Batch, shaping: Shaping, search: Callable[[slice, Trees], None], grain: int) -> None:
     """Call `search(frames, their trees)` on parts of the batch that stay in cache, on all threads."""
-    link, frames = batch.link, Frames.of(batch)
+    link, frames = batch.link, FlatBatch.of(batch)
     d, peak = link.dimensions, float(link.constellation.amplitudes[0])
 
     def search_span(start: int, stop: int) -> None:
@@ -108,7 +108,7 @@ def subtract_column(
 def _grow(
     start: int,
     stop: int,
-    frames: Frames,
+    frames: FlatBatch,
     workspace: Workspace,
     rows: RealArray,
     shaping: Shaping,

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from detectors.base.arrays import Array
 from detectors.base.errors import InputError
 from detectors.base.options import Options
 from detectors.batch import Batch, LinkShape
-from detectors.contract import Detection, Detector, Workload
-from detectors.facts import Facts
+from detectors.contract import Detection, Detector
+from detectors.facts import Facts, Workload
 from detectors.plugins.loading import UserObject
+from detectors.plugins.loading import checked_stats as checked_stats
 
 ENTRY_POINT_GROUP = "linksim.detectors"
 
@@ -43,7 +43,7 @@ class PlugIn(Detector):
 
     def identity_doubts(self) -> list[str]:
         return [
-            *self._user.doubts,
+            *self._user.blind_spots,
             *(self.inner.identity_doubts() if isinstance(self.inner, Detector) else []),
         ]
 
@@ -110,12 +110,3 @@ def _checked(answer: Any, shape: tuple[int, int], needs_llr: bool) -> Detection:
             raise ValueError(f"its llr must be finite and of shape {shape}")
     stats = checked_stats(getattr(answer, "stats", None) or {}, shape[0])
     return Detection(bits.astype(np.uint8), llr, stats, getattr(answer, "bits_by_shots", {}))
-
-
-def checked_stats(given: dict[str, Any], frames: int) -> dict[str, Array]:
-    """A user's statistics as arrays, [frames]."""
-    stats = {name: np.asarray(values) for name, values in given.items()}
-    for name, values in stats.items():
-        if values.shape != (frames,) or values.dtype.kind not in "biuf" or not np.isfinite(values).all():
-            raise ValueError(f'its stat "{name}" must hold one finite real number for each frame')
-    return stats

@@ -32,7 +32,8 @@ class Fingerprint:
     """Describes objects, and gathers what they refer to and what could not be described."""
 
     def __init__(self) -> None:
-        self.doubts: list[str] = []
+        self.blind_spots: list[str] = []
+        self.doubts = self.blind_spots
         self.modules: set[str] = set()
         """Those whose classes and functions were described by name alone."""
         self.texts: set[str] = set()
@@ -57,7 +58,7 @@ class Fingerprint:
         try:
             return self._of_composite(value)
         except Exception:
-            self.doubts.append(f"it holds a {type(value).__name__}, whose content cannot be read")
+            self.blind_spots.append(f"it holds a {type(value).__name__}, whose content cannot be read")
             return f"<{type(value).__qualname__}>"
         finally:
             self._open.pop()

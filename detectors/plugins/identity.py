@@ -54,17 +54,17 @@ def identify(
         )
         warnings.warn(message, DetectorWarning, stacklevel=2)
     more["files"] = digests_of_files(given.texts, [], whole_folders=True)
-    doubts = [*given.doubts, *code.doubts]
+    blind_spots = [*given.blind_spots, *code.blind_spots]
     if any(map(_READS_OUTSIDE.fullmatch, sources.names | code.names)):
         named = {text for text in sources.texts | code.texts if not text.endswith(".py")}
         folders = {file.parent for file in (*own, *sources.files)}
         more["files in the code"] = digests_of_files(named, sorted(folders), whole_folders=False)
         if not _vouches(factory):
-            doubts.append(
+            blind_spots.append(
                 "its code reads files or the environment, and only the files that its options or its source "
                 "name in full are checked for changes"
             )
-    return identity | {key: value for key, value in more.items() if value}, list(dict.fromkeys(doubts))
+    return identity | {key: value for key, value in more.items() if value}, list(dict.fromkeys(blind_spots))
 
 
 def _vouches(factory: Any) -> bool:

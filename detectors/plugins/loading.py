@@ -12,7 +12,9 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
+from detectors.base.arrays import Array
 from detectors.base.errors import DetectorError, InputError
 from detectors.base.options import match_keys, match_name, resolve_path
 from detectors.plugins.data_files import with_paths_found
@@ -46,7 +48,7 @@ class UserObject:
                 raise InputError(f"{self.title} is already made, so it takes no options; pass its class")
             self.options = {} if is_made else _accepted_options(factory, options)
             # Before the constructor, which may change what it is given.
-            self._identity, self.doubts = identify(
+            self._identity, self.blind_spots = identify(
                 factory, self.options, self._local_modules, source if is_made else None
             )
             self.instance = source if is_made else factory(**with_paths_found(self.options))
@@ -66,8 +68,12 @@ class UserObject:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, instance=cloudpickle.loads(state["instance"]))
 
+    @property
+    def doubts(self) -> list[str]:
+        return self.blind_spots
+
     def identity(self) -> dict[str, Any]:
-        """The options, the code and the files that they name. `doubts` says what that may miss."""
+        """The options, the code and the files that they name. `blind_spots` says what that may miss."""
         return dict(self._identity)
 
     @contextmanager
@@ -79,6 +85,15 @@ class UserObject:
             raise
         except (Exception, SystemExit) as error:
             raise DetectorError(f"{self.title} failed: {type(error).__name__}: {error}") from error
+
+
+def checked_stats(given: dict[str, Any], frames: int) -> dict[str, Array]:
+    """A user's statistics as arrays, [frames]."""
+    stats = {name: np.asarray(values) for name, values in given.items()}
+    for name, values in stats.items():
+        if values.shape != (frames,) or values.dtype.kind not in "biuf" or not np.isfinite(values).all():
+            raise ValueError(f'its stat "{name}" must hold one finite real number for each frame')
+    return stats
 
 
 def _accepted_options(factory: Any, options: dict[str, Any]) -> dict[str, Any]:

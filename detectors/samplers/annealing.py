@@ -15,7 +15,7 @@ from detectors.base.jit import inlined, kernel
 from detectors.base.machine import parallel_for
 from detectors.base.randomness import random_uniform, random_word
 from detectors.batch import Batch, LinkShape
-from detectors.contract import Workload
+from detectors.facts import Workload
 from detectors.ising import IsingBatch
 from detectors.samplers.detector import MAX_SHOTS, SamplingDetector
 from detectors.samplers.strings import Samples, word_count

@@ -20,7 +20,7 @@ from detectors.base.randomness import random_uniform
 from detectors.batch import Batch, LinkShape, spin_channel
 from detectors.classical.gram import TINY
 from detectors.classical.lanes import LANES, Lanes, aligned_zeros, load, maximum, minimum, store, where_less
-from detectors.contract import Workload
+from detectors.facts import Workload
 from detectors.ising import IsingBatch
 from detectors.priors import prior_ising
 from detectors.samplers.detector import MAX_SHOTS, SamplingDetector

@@ -6,8 +6,7 @@ from pydantic import Field
 from detectors.base.arrays import WordArray
 from detectors.base.randomness import random_words
 from detectors.batch import Batch, LinkShape
-from detectors.contract import Workload
-from detectors.facts import Traits
+from detectors.facts import Traits, Workload
 from detectors.ising import IsingBatch
 from detectors.samplers.detector import MAX_SHOTS, SamplingDetector
 from detectors.samplers.strings import Samples, word_count

@@ -16,7 +16,7 @@ from detectors.base.randomness import random_uniform
 from detectors.batch import Batch, LinkShape
 from detectors.classical.lattice import lattice_seconds, reduced_lattice
 from detectors.classical.ordering import triangle_bytes, triangle_seconds, triangles
-from detectors.contract import Workload
+from detectors.facts import Workload
 from detectors.ising import IsingBatch
 from detectors.priors import level_penalties
 from detectors.samplers.detector import MAX_SHOTS, SamplingDetector

@@ -7,7 +7,8 @@ import numpy as np
 
 from detectors.base.arrays import Array, BitArray
 from detectors.batch import Batch, LinkShape
-from detectors.contract import Detection, Workload
+from detectors.contract import Detection
+from detectors.facts import Workload
 from detectors.ising import IsingBatch, levels_from_spin_bits
 from detectors.priors import posterior_ising
 from detectors.samplers.strings import Samples, lowest_cost_by_level, sample_costs, unpack, word_count

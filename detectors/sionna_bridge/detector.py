@@ -14,10 +14,10 @@ from pydantic import Field, JsonValue, field_validator
 from detectors.base.arrays import Array
 from detectors.base.errors import DetectorError, InputError
 from detectors.base.options import Options, find_name, match_keys, match_name, read_number
-from detectors.batch import Batch, LinkShape
-from detectors.contract import Detection, Detector, Workload
+from detectors.batch import LLR_LIMIT, Batch, LinkShape
+from detectors.contract import Detection, Detector
+from detectors.facts import Workload
 from detectors.sionna_bridge import framework
-from detectors.soft import LLR_LIMIT
 
 _SHORT_NAMES = {
     "linear": "LinearDetector",

@@ -5,9 +5,9 @@ import warnings
 from itertools import islice
 
 from detectors.base.errors import DetectorWarning, InputError
+from linksim.captures.array_format import CaptureOptions, read_frames
 from linksim.captures.residual import Residual
-from linksim.files.capture import frames_per_block
-from linksim.files.frame_files import CaptureOptions, read_frames
+from linksim.captures.sections import frames_per_block
 from linksim.files.lookup import find_variable
 from linksim.files.variable import Variable
 
@@ -18,7 +18,7 @@ def describe_capture(file: str, variables: list[Variable]) -> list[str]:
         if not (find_variable(variables, "y") and find_variable(variables, "h")):
             return []
         has_noise = find_variable(variables, "noise_var") is not None
-        with warnings.catch_warnings(record=True) as doubts:
+        with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", DetectorWarning)
             sections = read_frames(file, variables, CaptureOptions(noise_var=None if has_noise else 0.0))
     except InputError as error:
@@ -27,13 +27,13 @@ def describe_capture(file: str, variables: list[Variable]) -> list[str]:
     lines = [
         f"It is also a capture of {frames} frame{'s' * (frames != 1)} with tx = {link.tx}, rx = {link.rx} "
         f"and {link.constellation.name}.",
-        *(f"{doubt.message}." for doubt in doubts),
+        *(f"{warning.message}." for warning in caught),
     ]
     command = f"linksim detect {shlex.quote(file)}"
     residual = Residual()
     for batch in islice(sections[0].batches(frames_per_block(link)), 1):
         residual.add(batch, link.constellation)
-    if has_noise and sections[0].snr_db is None and (misfit := residual.doubt()):
+    if has_noise and sections[0].snr_db is None and (misfit := residual.misfit()):
         lines.append(f"{misfit[0].upper()}{misfit[1:]}.")
     if not has_noise:
         lines.append("It has no noise_var. Give E|w|² of one receive antenna.")

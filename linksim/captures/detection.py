@@ -17,12 +17,12 @@ from detectors.base.errors import DetectorWarning, InputError
 from detectors.batch import LinkShape
 from detectors.contract import Detection, Detector
 from detectors.plugins.detector import PlugIn
+from linksim.captures.array_format import CaptureOptions, read_frames
 from linksim.captures.latency import LatencyHistogram
 from linksim.captures.residual import ENOUGH_SAMPLES, Residual
+from linksim.captures.sections import Received, Section, frames_per_block, until_bad_frame
+from linksim.captures.stream_format import read_stream
 from linksim.files.arrays import open_named_variables
-from linksim.files.capture import Received, Section, frames_per_block, until_bad_frame
-from linksim.files.frame_files import CaptureOptions, read_frames
-from linksim.files.frame_stream import read_stream
 from linksim.files.text import open_binary
 
 # A batch is about this much work, which bounds what its first frame waits for its last.
@@ -157,8 +157,8 @@ def _checked_against_bits(place: str, link: LinkShape, batches: Iterator[Receive
         residual.add(batch.part(0, ENOUGH_SAMPLES), link.constellation)
         if batch.bits is None or residual.samples >= ENOUGH_SAMPLES:
             break
-    if doubt := residual.doubt():
-        warnings.warn(f"{place}: {doubt}", DetectorWarning, stacklevel=2)
+    if misfit := residual.misfit():
+        warnings.warn(f"{place}: {misfit}", DetectorWarning, stacklevel=2)
     yield from batches
 
 

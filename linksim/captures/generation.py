@@ -9,7 +9,7 @@ import numpy as np
 
 from detectors.base.errors import InputError
 from detectors.base.machine import format_bytes
-from linksim.files.capture import Received, Section
+from linksim.captures.sections import Received, Section
 from linksim.link.frames import FrameSource
 from linksim.link.points import Point
 from linksim.scenario import Scenario

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from detectors.constellations import Constellation
-from linksim.files.capture import Received
+from linksim.captures.sections import Received
 
 ENOUGH_SAMPLES = 8192
 _FEWEST_SAMPLES = 16
@@ -40,7 +40,7 @@ class Residual:
             self.stated += left.shape[1] * float(np.sum(batch.noise_var, dtype=float))
             self.stated_squares += left.shape[1] * float(np.sum(np.square(batch.noise_var, dtype=float)))
 
-    def doubt(self) -> str | None:
+    def misfit(self) -> str | None:
         # A few frames with much noise count for fewer samples.
         count = self.stated / self.stated_squares * self.stated if self.stated_squares else self.samples
         if not count >= _FEWEST_SAMPLES:

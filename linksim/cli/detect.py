@@ -60,8 +60,8 @@ def detect(
     from detectors.base.errors import DetectorError, InputError
     from detectors.base.options import match_name
     from linksim.captures import detection as streams
-    from linksim.files.capture import FORMAT, FORMAT_VARIABLE
-    from linksim.files.frame_files import CaptureOptions
+    from linksim.captures.array_format import CaptureOptions
+    from linksim.captures.sections import FORMAT, FORMAT_VARIABLE
     from linksim.files.writing import ARRAY_SUFFIXES, ArrayWriter, new_file
 
     path = None if capture == Path("-") else capture
@@ -108,7 +108,7 @@ def detect(
 def _own_names(settings: list[str]) -> dict[str, str]:
     from detectors.base.errors import InputError
     from detectors.base.options import match_name
-    from linksim.files.frame_files import QUANTITIES
+    from linksim.captures.array_format import QUANTITIES
 
     names = {}
     for setting in settings:

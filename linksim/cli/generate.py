@@ -28,9 +28,9 @@ def generate(
 ) -> None:
     """Write the frames that `linksim run` would detect, for `linksim detect`, MATLAB or hardware."""
     from detectors.base.errors import InputError
+    from linksim.captures.array_format import write_frames
     from linksim.captures.generation import check_disk_space, choose_points, sections_of
-    from linksim.files.frame_files import write_frames
-    from linksim.files.frame_stream import write_stream
+    from linksim.captures.stream_format import write_stream
     from linksim.files.writing import ARRAY_SUFFIXES, ArrayWriter, new_file
     from linksim.scenario import load_scenario
 

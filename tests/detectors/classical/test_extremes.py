@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import detectors
+from detectors.batch import LLR_LIMIT
 from detectors.contract import Detection
-from detectors.soft import LLR_LIMIT
 
 DETERMINISTIC = ["zf", "mmse", "ml", "sphere", "kbest", "ep", "mmse-pic", "sic"]
 KINDS = [*DETERMINISTIC, "annealing", "klein", "bifurcation", "amp"]

@@ -1,4 +1,4 @@
-"""Whatever can change a plug-in's results is in its identity, or is named as a doubt."""
+"""Whatever can change a plug-in's results is in its identity, or is named as a blind spot."""
 
 import importlib
 import os
@@ -104,7 +104,7 @@ def test_old_code_that_is_still_loaded_does_not_store_results_for_the_new(ber):
     assert ber() == pytest.approx(1 - before)
 
 
-def test_a_file_that_only_the_code_names_counts_and_the_rest_is_doubted():
+def test_a_file_that_only_the_code_names_counts_and_the_rest_is_a_blind_spot():
     Path("mine.py").write_text(SOURCE.replace("weights=None", "weights='w.pt'"))
     before = detectors.create("mine:D")
     Path("w.pt").write_text("-1")
@@ -186,7 +186,7 @@ def test_unlike_values_have_unlike_fingerprints_and_copies_the_same():
     digests = list(map(fingerprint.digest, values()))
     assert len(set(digests)) == len(digests)
     assert digests == list(map(fingerprint.digest, values()))
-    assert not fingerprint.doubts
+    assert not fingerprint.blind_spots
 
 
 def test_an_installed_package_counts_whole_without_its_imports_being_followed(tmp_path, monkeypatch):

@@ -11,8 +11,8 @@ from detectors.base.arrays import Array
 from detectors.base.errors import InputError
 from detectors.batch import LinkShape
 from detectors.constellations import CONSTELLATIONS, Constellation, constellation
-from linksim.files.arrays import warn_of_doubts
-from linksim.files.capture import (
+from linksim.captures.layout import find_layout
+from linksim.captures.sections import (
     FORMAT,
     FORMAT_VARIABLE,
     Received,
@@ -21,7 +21,7 @@ from linksim.files.capture import (
     check_format,
     frames_per_block,
 )
-from linksim.files.capture_layout import find_layout
+from linksim.files.arrays import warn_of_doubts
 from linksim.files.complex_parts import with_complex_axis
 from linksim.files.lookup import choose_variable, find_variable, listing, unfolded
 from linksim.files.variable import Held, Variable, read_numbers, require_numbers

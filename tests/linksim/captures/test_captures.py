@@ -15,9 +15,10 @@ import scipy.io
 import detectors
 import linksim
 from detectors import DetectorWarning, InputError
+from linksim.captures import sections
 from linksim.cli.detect import detect
 from linksim.cli.generate import generate
-from linksim.files import capture, writing
+from linksim.files import writing
 from linksim.files.arrays import read_array
 
 FIXTURES = Path(__file__).parent / "format_1"
@@ -43,7 +44,7 @@ shots = 3
 @pytest.fixture(autouse=True)
 def small_blocks(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(capture, "BLOCK_BYTES", 3000)
+    monkeypatch.setattr(sections, "BLOCK_BYTES", 3000)
     monkeypatch.setattr(writing, "_BLOCK_BYTES", 3000)
     Path("link.toml").write_text(SCENARIO.format("qpsk", "rayleigh"))
 
@@ -124,7 +125,7 @@ def test_one_stream_whose_last_axis_matlab_dropped(capsys):
 
 
 @pytest.mark.parametrize(("y", "h", "order"), [((2, 2), (2, 2, 2), "first"), ((50, 3), (50, 2, 3), "last")])
-def test_a_doubtful_order_gets_a_warning(y, h, order):
+def test_an_uncertain_order_gets_a_warning(y, h, order):
     np.savez("a.npz", y=np.ones(y), h=np.ones(h), noise_var=1, modulation="bpsk")
     with pytest.warns(DetectorWarning, match=f"frames were taken to come {order}"):
         detect(Path("a.npz"))
@@ -205,9 +206,9 @@ def test_a_metered_detector_gets_full_batches(frames):
         def decide(self, batch):
             return detectors.create("mmse").decide(batch)
 
-    whole = capture.Received(frames["y"], frames["h"], frames["noise_var"], None)
+    whole = sections.Received(frames["y"], frames["h"], frames["noise_var"], None)
     link = detectors.LinkShape(2, 3, detectors.constellation("qpsk"), False)
-    section = capture.Section(link, None, 0, None, lambda _: (whole.part(k, k + 7) for k in range(0, 50, 7)))
+    section = sections.Section(link, None, 0, None, lambda _: (whole.part(k, k + 7) for k in range(0, 50, 7)))
     answers = []
     detect_sections("pipe", [section], Metered(), None, answers.append, print)
     assert [len(found.bits) for found in answers] == [20, 20, 10]

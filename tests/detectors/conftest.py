@@ -84,3 +84,23 @@ def _make_link(frames, rx, tx, modulation, snr_db, *, real=False, seed=0, damage
 @pytest.fixture(scope="session")
 def make_link():
     return _make_link
+
+
+def _cancel_in_turn(y, h, loads, means, order, choose):
+    """Filter afresh for each decision. `choose(j, unbiased estimate, gain, filter)` gives an amplitude."""
+    left, x = list(range(h.shape[1])), np.zeros(h.shape[1])
+    while left:
+        errors = np.linalg.inv(h[:, left].T @ h[:, left] + np.diag(loads[left]))
+        least = np.argmax(np.diag(errors) <= np.diag(errors).min() * (1 + 1e-9))
+        at = least if order is None else left.index(order[-len(left)])
+        weights, j = errors[at] @ h[:, left].T, left[at]
+        weights = weights / (weights @ h[:, j])
+        left.pop(at)
+        estimate = weights @ (y - h @ x - h[:, left] @ means[left])
+        x[j] = choose(j, estimate, 1 / errors[at, at] - loads[j], weights)
+    return x
+
+
+@pytest.fixture(scope="session")
+def cancel_in_turn():
+    return _cancel_in_turn

@@ -13,7 +13,14 @@ import numpy as np
 from detectors.base.errors import InputError
 from detectors.batch import LinkShape
 from detectors.constellations import CONSTELLATIONS
-from linksim.files.capture import FORMAT, Received, Section, check_antennas, check_format, frames_per_block
+from linksim.captures.sections import (
+    FORMAT,
+    Received,
+    Section,
+    check_antennas,
+    check_format,
+    frames_per_block,
+)
 
 MAGIC = b"LSFRAMES"
 # Magic, format, flags, bits per symbol, rx, tx, frames, detector seed, SNR in dB.

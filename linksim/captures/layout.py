@@ -14,7 +14,7 @@ import numpy as np
 from detectors.base.arrays import Array
 from detectors.base.errors import DetectorWarning, InputError
 from detectors.batch import LinkShape
-from linksim.files.capture import FORMAT, FORMAT_VARIABLE
+from linksim.captures.sections import FORMAT, FORMAT_VARIABLE
 from linksim.files.variable import Variable, require_numbers, shape_text
 
 Shape = tuple[int, ...]
@@ -149,7 +149,7 @@ def _layouts(y: Variable, h: Variable) -> Iterator[Layout]:
 
 
 def find_layout(y: Variable, h: Variable, *, is_stated: bool, ask_of_planes: bool) -> Layout:
-    """How to take frames from y and h. A doubtful reading gets a warning, unless the format `is_stated`."""
+    """How to take frames from y and h. An uncertain reading gets a warning, unless the format `is_stated`."""
     found = f"{y.file}: y is {shape_text(y.shape)} and h is {shape_text(h.shape)}"
     ends = [end for end, k in (("last", -1), ("first", 0)) if y.shape[k:][:1] == h.shape[k:][:1] == (2,)]
     may_be_planes = ask_of_planes and ends and y.is_real and h.is_real and len(h.shape) > 2
@@ -173,15 +173,15 @@ def find_layout(y: Variable, h: Variable, *, is_stated: bool, ask_of_planes: boo
     if is_stated:
         return layout
     if may_be_planes and (len(y.shape) > 2 or frames == 2):
-        doubt = (
+        message = (
             f"{found}, both real, and were read as {taken}. If their {ends[0]} axis holds real and imaginary "
             f"parts, give --complex-axis {ends[0]}; if not, --complex-axis none"
         )
-        warnings.warn(doubt, DetectorWarning, stacklevel=2)
+        warnings.warn(message, DetectorWarning, stacklevel=2)
     if is_wide or has_rival:
-        doubt = (
+        message = (
             f"{found}, so frames were taken to come {'first' if first else 'last'}: {taken}. "
             f"If that is right, save {FORMAT_VARIABLE} = {FORMAT} in the file"
         )
-        warnings.warn(doubt, DetectorWarning, stacklevel=2)
+        warnings.warn(message, DetectorWarning, stacklevel=2)
     return layout

@@ -7,8 +7,8 @@ import pytest
 
 import detectors
 from detectors import DetectorWarning, InputError
+from linksim.captures import sections
 from linksim.cli.detect import detect
-from linksim.files import capture
 
 # Some cases share h or drop antennas, and leave y as it is.
 pytestmark = pytest.mark.filterwarnings("error::detectors.DetectorWarning", "ignore:.*with the true bits")
@@ -23,7 +23,7 @@ PLAIN = {"y": Y, "h": H, "bits": BITS, "noise_var": NOISE}
 @pytest.fixture
 def check(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(capture, "BLOCK_BYTES", 2000)
+    monkeypatch.setattr(sections, "BLOCK_BYTES", 2000)
 
     def check(saved, plain=PLAIN, save=None, **options):
         path, arrays = Path("a.mat" if save else "a.npz"), {"modulation": "16qam", **saved}

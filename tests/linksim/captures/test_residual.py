@@ -8,8 +8,8 @@ import pytest
 import detectors
 from detectors import DetectorWarning
 from linksim.captures.residual import Residual
+from linksim.captures.sections import Received
 from linksim.cli.detect import detect
-from linksim.files.capture import Received
 
 pytestmark = pytest.mark.filterwarnings("error::detectors.DetectorWarning")
 QAM = detectors.constellation("16qam")
@@ -58,4 +58,4 @@ def test_chance_gives_no_warning_in_short_captures(frames):
     for start in range(0, 3000, frames):
         residual = Residual()
         residual.add(whole.part(start, start + frames), QAM)
-        assert residual.doubt() is None
+        assert residual.misfit() is None
