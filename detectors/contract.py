@@ -1,7 +1,7 @@
 """What every detector takes, returns and tells a simulator about itself."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,6 +15,14 @@ from detectors.facts import Facts as Facts
 from detectors.facts import Traits
 from detectors.facts import Workload as Workload
 from detectors.facts import facts_in_turn as facts_in_turn
+
+# Other tags stand beside their option, because released labels have both.
+_OPTION_OF_TAG = {
+    "whitened": "hamiltonian",
+    "lattice": "encoding",
+    "unentangled": "entangle",
+    "uncoupled first layer": "first_layer",
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -137,6 +145,10 @@ class Detector(ABC):
     def label_tags(self, link: LinkShape) -> list[str]:
         """Words that a curve's label must carry, because the detector's name alone would mislead."""
         return []
+
+    def label_tags_beside(self, link: LinkShape, named: Collection[str]) -> list[str]:
+        """`label_tags`, without those that only repeat one of the options that the label names."""
+        return [tag for tag in self.label_tags(link) if _OPTION_OF_TAG.get(tag) not in named]
 
     def data_digests(self, link: LinkShape) -> dict[str, str]:
         """Digests of the data, such as angle tables, that results on the link depend on, by role."""

@@ -21,7 +21,6 @@ from linksim.captures.sections import (
     check_format,
     frames_per_block,
 )
-from linksim.files.arrays import warn_of_doubts
 from linksim.files.complex_parts import with_complex_axis
 from linksim.files.lookup import choose_variable, find_variable, listing, unfolded
 from linksim.files.variable import Held, Variable, read_numbers, require_numbers
@@ -62,7 +61,7 @@ def _quantity(file: str, variables: list[Variable], options: CaptureOptions, nam
     own_name = options.names.get(name)
     found = choose_variable(file, variables, own_name) if own_name else find_variable(variables, name)
     if found is not None:
-        warn_of_doubts(found)
+        found.warn()
     return found
 
 
