@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from detectors.base.arrays import Array, RealArray, WordArray
-from detectors.contract import Facts, Workload
+from detectors.facts import Facts, Workload
 from detectors.ising import IsingBatch
 from detectors.samplers.strings import Samples
 

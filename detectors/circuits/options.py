@@ -1,5 +1,6 @@
-"""The options of `qaoa` that say where its circuits run: `backend`, and that back end's own."""
+"""The options that say where circuits run: `backend`, and that back end's own."""
 
+from collections.abc import Iterable
 from typing import Any, Self
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
@@ -13,6 +14,15 @@ from detectors.circuits.plug_in import PlugInBackend
 from detectors.circuits.registry import BUILT_IN, BuiltInOptions
 
 
+def plug_in_options(options: dict[str, Any], own: Iterable[str]) -> dict[str, Any]:
+    """What a user's back end gets, if `options` name one: all but the `own` keys of whoever runs it."""
+    name = next((value for key, value in options.items() if find_name(key, ["backend"])), None)
+    if not isinstance(name, str) or registry.canonical_name(name) in BUILT_IN:
+        return {}
+    own = [key for key in own if key not in BuiltInOptions.model_fields]
+    return {key: value for key, value in options.items() if not find_name(key, own)}
+
+
 class BackendOptions(BuiltInOptions):
     """Where circuits run. A user's back end gets every option that is not the detector's own."""
 
@@ -23,14 +33,10 @@ class BackendOptions(BuiltInOptions):
     _plug_in: PlugInBackend | None = PrivateAttr(None)
 
     def __init__(self, /, **options: Any) -> None:
-        name = next((value for key, value in options.items() if find_name(key, ["backend"])), None)
-        if not isinstance(name, str) or registry.canonical_name(name) in BUILT_IN:
-            super().__init__(**options)
-            return
-        own = type(self).model_fields.keys() - BuiltInOptions.model_fields.keys()
-        passed_on = {key: value for key, value in options.items() if not find_name(key, own)}
+        passed_on = plug_in_options(options, ["backend"])
         super().__init__(**{key: value for key, value in options.items() if key not in passed_on})
-        self._plug_in = PlugInBackend(self.backend, passed_on)
+        if not self.has_built_in_backend:
+            self._plug_in = PlugInBackend(self.backend, passed_on)
 
     @field_validator("backend")
     @classmethod
@@ -71,7 +77,7 @@ class BackendOptions(BuiltInOptions):
 
     def identity_doubts(self) -> list[str]:
         if self._plug_in:
-            return list(self._plug_in.user.doubts)
+            return list(self._plug_in.user.blind_spots)
         if self.device is not None and not is_fake(self.device):
             return [f"the calibration of {self.device} changes from day to day"]
         return list(self.sampler.doubts) if self.sampler else []

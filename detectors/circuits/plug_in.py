@@ -7,9 +7,8 @@ import numpy as np
 from detectors.base.arrays import WordArray
 from detectors.base.errors import InputError
 from detectors.circuits.contract import Backend, Circuits, CircuitShape
-from detectors.contract import Facts, Workload
-from detectors.plugins.detector import checked_stats
-from detectors.plugins.loading import UserObject
+from detectors.facts import Facts, Workload
+from detectors.plugins.loading import UserObject, checked_stats
 from detectors.samplers.strings import Samples, word_count
 
 ENTRY_POINT_GROUP = "linksim.backends"

@@ -8,7 +8,8 @@ from detectors.base import machine
 from detectors.base.arrays import Array
 from detectors.batch import Batch, LinkShape
 from detectors.circuits.contract import Backend, Circuits, CircuitShape
-from detectors.contract import Detection, Detector, Facts, Workload, facts_in_turn
+from detectors.contract import Detection, Detector
+from detectors.facts import Fact, Facts, Workload, facts_in_turn
 from detectors.ising import IsingBatch
 from detectors.parts import decide_in_parts
 from detectors.priors import posterior_ising
@@ -58,7 +59,7 @@ def _judged_with_prior(circuits: Circuits, batch: Batch) -> Circuits:
 
 
 @dataclass(frozen=True)
-class CircuitDetector(Detector):
+class BestShot(Detector):
     """Scores a circuit's samples. `draw` is `sampler.sample`, or what a subclass of `QAOA` made of it."""
 
     sampler: CircuitSampler
@@ -108,10 +109,10 @@ class CircuitDetector(Detector):
 
     def describe(self, link: LinkShape, frames: int) -> Facts:
         table, search = self.sampler.layers.table, self.sampler.search
-        facts: Facts = {"angle table": table.name} if table else {}
-        facts["qubits"], steps = link.spins, 1
+        facts: Facts = {Fact.ANGLE_TABLE: table.name} if table else {}
+        facts[Fact.QUBITS], steps = link.spins, 1
         if search:
-            facts["most circuits for a problem"] = 1 + search.starts * search.evaluations
+            facts[Fact.MOST_CIRCUITS] = 1 + search.starts * search.evaluations
             if search.sampler:
                 frames, steps = frames * search.starts, search.evaluations + 1
         return facts | facts_in_turn(self.sampler.backend.describe(self.sampler.shape(link), frames), steps)

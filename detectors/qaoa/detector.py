@@ -1,26 +1,36 @@
-"""The QAOA detector: its options, and the parts that `assembly` makes of them, behind one face."""
+"""The QAOA detector: frame → reduction → layers with their angles → back end → samples → scoring."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
-from pydantic import PrivateAttr
+from pydantic import Field
 
-import angle_tables
 from detectors.base.errors import InputError
+from detectors.base.options import find_name
 from detectors.batch import Batch, LinkShape, make_batch
-from detectors.contract import Detection, Detector, Facts, Workload
+from detectors.circuits.options import BackendOptions
+from detectors.contract import Detection, Detector
+from detectors.facts import Fact, Facts, Traits, Workload
 from detectors.ising import IsingBatch
-from detectors.qaoa import assembly
-from detectors.qaoa.angles.given import table_of
-from detectors.qaoa.angles.lookup import TableChoice, table_errors_as_input_errors
+from detectors.qaoa.circuit_detector import CircuitDetector
 from detectors.qaoa.circuit_sampler import CircuitSampler
-from detectors.qaoa.options import NOT_A_TABLE, QAOAOptions
+from detectors.qaoa.composed import Group
+from detectors.qaoa.form import LayerForm
+from detectors.qaoa.options import AngleSource, LayerOptions, SearchOptions
+from detectors.qaoa.reduction import ReductionOptions
 from detectors.reductions.cubes import CubeLink
-from detectors.samplers.detector import SamplingDetector
+from detectors.samplers.detector import MAX_SHOTS, SamplingDetector
 from detectors.samplers.strings import Samples
 
+_OF_CIRCUITS = (
+    *LayerOptions.model_fields,
+    "polish",
+    *BackendOptions.model_fields,
+    *SearchOptions.model_fields,
+)
 
-class QAOA(QAOAOptions, SamplingDetector):
+
+class QAOA(CircuitDetector, SamplingDetector):
     """The lowest-cost of `shots` measurements of a QAOA circuit. With `max_qubits`, on links of any size.
 
     >>> import numpy as np
@@ -30,15 +40,17 @@ class QAOA(QAOAOptions, SamplingDetector):
     array([[0, 1]], dtype=uint8)
     """
 
-    _own_table: angle_tables.AngleTable | None = PrivateAttr(None)
+    # A label names the options of a detector that was made in Python in this order.
+    first_keys: ClassVar[tuple[str, ...]] = (
+        *SamplingDetector.model_fields,
+        *BackendOptions.model_fields,
+        *("depth", "shots", "hamiltonian", "encoding", "cubes", *LayerOptions.model_fields, "polish"),
+    )
 
-    def model_post_init(self, context: Any) -> None:
-        wanted = self.table_option
-        if isinstance(wanted, angle_tables.AngleTable):
-            self._own_table = wanted
-        elif isinstance(wanted, str) and wanted not in ("random", *angle_tables.shipped()):
-            with table_errors_as_input_errors():
-                self._own_table = angle_tables.load(wanted)
+    shots: int = Field(4096, ge=1, le=MAX_SHOTS, description="Measurements of each circuit.")
+    polish: bool = Field(False, description="Descend classically from the best samples to local minima.")
+    reduction_options: ClassVar[Group[ReductionOptions]] = Group(ReductionOptions)
+    search_options: ClassVar[Group[SearchOptions]] = Group(SearchOptions)
 
     def decide(self, batch: Batch) -> Detection:
         return self._assembled(batch.link).decide(batch)
@@ -49,16 +61,11 @@ class QAOA(QAOAOptions, SamplingDetector):
             raise InputError('with encoding = "lattice" the circuits run on cubes; call detect instead')
         return self._sampler(batch.link).sample(batch, problems)
 
-    @property
-    def takes_prior(self) -> bool:
-        return True
-
     def samples_per_frame(self) -> int:
         return self.shots
 
-    def table(self, link: LinkShape) -> angle_tables.AngleTable:
-        """The table that this detector uses on the link, if it uses one."""
-        return self._table_choice.table(assembly.solved_link(self, link))
+    def circuit_link(self, link: LinkShape) -> LinkShape:
+        return self.reduction_options.solved_link(link)
 
     def circuit(
         self,
@@ -80,17 +87,17 @@ class QAOA(QAOAOptions, SamplingDetector):
             raise InputError(f'inner = "{self.inner}" runs no circuit; remove it to get one')
         priors: Any = None if prior is None else [prior]
         batch = make_batch([y], [h], noise_var, modulation, seed, prior=priors)  # type: ignore[arg-type]
-        small, sampler = assembly.solved_link(self, batch.link), self._sampler(batch.link)
+        small, sampler = self.circuit_link(batch.link), self._sampler(batch.link)
         if self.angles == "variational":
             self.check(batch.link)
         sampler.layers.check(small)
-        batch = assembly.first_problem(self, batch)
+        batch = self.reduction_options.first_problem(batch)
         return logical_circuit(sampler.circuits(batch, sampler.layers.problems(batch))[0], 0)
 
     def label_tags(self, link: LinkShape) -> list[str]:
         applies = {
             f"{self.cubes} cubes": self.cubes > 1,
-            "split": assembly.splits(self, link),
+            "split": self.reduction_options.splits(link),
             f"inner {self.inner}": self.inner != "qaoa",
             "warm": self.warm_start != "none",
             "no layers": self.depth == 0,
@@ -99,14 +106,8 @@ class QAOA(QAOAOptions, SamplingDetector):
         }
         return self.form.tags + [tag for tag, true in applies.items() if true]
 
-    def identity(self) -> dict[str, Any]:
-        # A table counts by its content, in `data_digests`.
-        return {
-            key: value for key, value in super().identity().items() if NOT_A_TABLE.get(key, value) == value
-        }
-
-    def data_digests(self, link: LinkShape) -> dict[str, str]:
-        return {"angles": self.table(link).digest} if self.uses_table else {}
+    def traits(self, link: LinkShape) -> Traits:
+        return super().traits(link) if self.inner == "qaoa" else Traits(is_control=True)
 
     def check(self, link: LinkShape) -> None:
         self._assembled(link).check(link)
@@ -116,22 +117,61 @@ class QAOA(QAOAOptions, SamplingDetector):
 
     def describe(self, link: LinkShape, frames: int) -> Facts:
         facts = self._assembled(link).describe(link, frames)
-        if "split" in facts:
-            return {**facts, "split": f"{facts['split']} by {self.inner}"}
-        return facts if self.inner == "qaoa" else {"solver": self.inner, **facts}
+        if Fact.SPLIT in facts:
+            return {**facts, Fact.SPLIT: f"{facts[Fact.SPLIT]} by {self.inner}"}
+        return facts if self.inner == "qaoa" else {Fact.SOLVER: self.inner, **facts}
+
+    @property
+    def form(self) -> LayerForm:
+        return LayerForm(self.hamiltonian, self.encoding, self.entangle, self.first_layer)
+
+    @property
+    def table_option(self) -> AngleSource:
+        return self.search_options.initial_angles if self.angles == "variational" else super().table_option
+
+    @property
+    def uses_table(self) -> bool:
+        return self.reduction_options.inner == "qaoa" and super().uses_table
 
     def _assembled(self, link: LinkShape) -> Detector:
         sampler = self._sampler(link) if self.inner == "qaoa" else None
-        return assembly.assemble(self, link, sampler, self.sample, self.scoring)
+        return self.reduction_options.assemble(link, sampler, self.sample, self.scoring, self.shots)
 
     def _sampler(self, link: LinkShape) -> CircuitSampler:
-        small = assembly.solved_link(self, link)
-        table = self.table(small) if self.uses_table else None
-        return assembly.circuit_sampler(self, small, self._table_choice, table)
+        backend = self.make_backend()
+        search = self.search_options.search(backend, self.shots) if self.angles == "variational" else None
+        return CircuitSampler(self.layers(link), search, backend, self.shots, self.polish)
 
-    @property
-    def _table_choice(self) -> TableChoice:
-        wanted = self._own_table or self.table_option
-        if isinstance(wanted, dict):
-            wanted = table_of(wanted, self.form, "plus" if self.warm_start == "none" else self.warm_start)
-        return TableChoice(wanted, self.depth, self.warm_start, self.angles == "variational", self.form)
+    def _implied(self, options: dict[str, Any]) -> dict[str, Any]:
+        encoding, inner = find_name(options.get("encoding"), ["lattice"]), options.get("inner", "qaoa")
+        whitened = {"hamiltonian": "whitened"} if encoding and find_name(inner, ["qaoa"]) else {}
+        return super()._implied(options) | whitened
+
+    def _check_together(self) -> None:
+        if self.encoding == "binary":
+            self._refuse(("cubes",), "with one qubit for each bit", 'set encoding = "lattice"')
+        elif self.cubes > 1:
+            self._refuse(("track_shots",), "with several cubes", "sweep shots")
+        if self.max_qubits is None:
+            unused = ("rounds", *["inner"] * (self.encoding == "binary"))
+            self._refuse(unused, "without max_qubits", "set max_qubits")
+        else:
+            self._refuse(("track_shots",), "with max_qubits", "sweep shots")
+        if self.inner != "qaoa":
+            unused = (*_OF_CIRCUITS, *["shots", "track_shots"] * (self.inner == "exact"))
+            self._refuse(unused, f'with inner = "{self.inner}"', "give that solver a detector of its own")
+        else:
+            super()._check_together()
+        if self.polish:
+            self._refuse(("track_shots",), "with polish", "sweep shots")
+        if self.angles != "variational":
+            self._refuse(SearchOptions.model_fields, "with a table's angles", 'set angles = "variational"')
+            return
+        if self.initial_angles == "random":
+            self._refuse(("channel_gain",), 'with initial_angles = "random"', "start from a table")
+            if self.form.is_whitened:
+                raise ValueError(
+                    'initial_angles = "random" cannot be used with whitened layers, which take their '
+                    "whitening from a table; remove it. Every start but the first is random"
+                )
+        self.search_options.check_for(self.depth, self.backend_options)

@@ -9,7 +9,8 @@ from detectors.base import machine
 from detectors.base.arrays import Array
 from detectors.batch import Batch, LinkShape
 from detectors.classical.lattice import lattice_seconds
-from detectors.contract import Detection, Detector, Facts, Workload, facts_in_turn
+from detectors.contract import Detection, Detector
+from detectors.facts import Fact, Facts, Workload, facts_in_turn
 from detectors.ising import spin_bits_from_levels
 from detectors.parts import decide_in_parts
 from detectors.reductions.cubes import CubeSearch, cube_link
@@ -54,8 +55,8 @@ class LatticeEncoding(Detector):
 
     def describe(self, link: LinkShape, frames: int) -> Facts:
         small, windows = cube_link(link, self.max_qubits), len(self._windows(link))
-        facts: Facts = {"split": f"{windows} × {small.spins} spins"} if self._splits(link) else {}
-        facts["cubes a frame"] = count = windows * self.cubes
+        facts: Facts = {Fact.SPLIT: f"{windows} × {small.spins} spins"} if self._splits(link) else {}
+        facts[Fact.CUBES] = count = windows * self.cubes
         return facts | facts_in_turn(self.inner.describe(small, frames), count)
 
     def workload(self, link: LinkShape) -> Workload:

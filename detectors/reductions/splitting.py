@@ -11,7 +11,8 @@ from detectors.base.arrays import Array, RealArray
 from detectors.base.errors import InputError
 from detectors.batch import Batch, LinkShape
 from detectors.classical.lanes import LANES
-from detectors.contract import Detection, Detector, Facts, Workload, facts_in_turn
+from detectors.contract import Detection, Detector
+from detectors.facts import Fact, Facts, Workload, facts_in_turn
 from detectors.parts import decide_in_parts
 from detectors.reductions.moves import START, Search, SubProblems, cost_offset, sub_link
 from detectors.reductions.statistics import over_rounds, renamed
@@ -83,7 +84,7 @@ class Split(Detector):
     def describe(self, link: LinkShape, frames: int) -> Facts:
         small = sub_link(link, self.max_qubits)
         facts = facts_in_turn(self.inner.describe(small, frames), self.rounds)
-        return {"split": f"{self.rounds} × {small.spins} spins", **facts}
+        return {Fact.SPLIT: f"{self.rounds} × {small.spins} spins", **facts}
 
     def workload(self, link: LinkShape) -> Workload:
         inner = self.inner.workload(sub_link(link, self.max_qubits))

@@ -20,7 +20,7 @@ from detectors.circuits.noisy_costs import mitigated_mean_cost, noise_stats
 from detectors.circuits.parities import spins_from_measured
 from detectors.circuits.plans import Plan, frames_by_plan, with_angles_to_bind
 from detectors.circuits.qiskit.routing import device_circuit, device_facts
-from detectors.contract import Facts, Workload
+from detectors.facts import Fact, Facts, Workload
 from detectors.samplers.strings import Samples, pack, word_count
 
 
@@ -56,14 +56,14 @@ class IBMBackend(Backend):
         limits = Limits(self.options, shape)
         jobs = limits.job_sizes(circuits)
         facts: Facts = {
-            "jobs": sum(jobs.values()),
-            "executions": circuits * limits.executions,
-            "device time (s)": round(sum(count * limits.seconds(size) for size, count in jobs.items()), 1),
+            Fact.JOBS: sum(jobs.values()),
+            Fact.EXECUTIONS: circuits * limits.executions,
+            Fact.DEVICE_SECONDS: round(sum(count * limits.seconds(size) for size, count in jobs.items()), 1),
         }
         if (affordable := limits.affordable_frames()) is not None:
-            facts["circuits within the budget"] = affordable
+            facts[Fact.AFFORDABLE_CIRCUITS] = affordable
         facts |= device_facts(limits.chain, limits.template())
-        return facts | ({"pruning": "gate counts are before pruning"} if self.options.prune else {})
+        return facts | ({Fact.PRUNING: "gate counts are before pruning"} if self.options.prune else {})
 
     def run(self, circuits: Circuits, shots: int, seeds: WordArray) -> Samples:
         circuits = with_angles_to_bind(circuits)

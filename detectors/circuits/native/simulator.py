@@ -19,7 +19,7 @@ from detectors.circuits.native.processor import Registers, native_registers, sec
 from detectors.circuits.native.program import GeneralCircuits, compile_circuits
 from detectors.circuits.native.stretching import stretched
 from detectors.circuits.native.tables import make_tables
-from detectors.contract import Workload
+from detectors.facts import Fact, Facts, Workload
 from detectors.samplers.strings import Samples
 
 _MAX_BATCHED_SHOTS = 100_000
@@ -50,9 +50,9 @@ class NativeBackend(Backend):
         batch = max(1, min(16, round(2 / seconds))) if shares else None
         return Workload(seconds, state_bytes(qubits) + 32 * shape.shots, batch)
 
-    def describe(self, shape: CircuitShape, circuits: int) -> dict[str, str | int | float]:
+    def describe(self, shape: CircuitShape, circuits: int) -> Facts:
         coupled = shape.depth - len(shape.uncoupled)
-        return {"two-qubit gates": coupled * shape.qubits * (shape.qubits - 1) // 2}
+        return {Fact.TWO_QUBIT_GATES: coupled * shape.qubits * (shape.qubits - 1) // 2}
 
     def run(self, circuits: Circuits | GeneralCircuits, shots: int, seeds: WordArray) -> Samples:
         return self.run_with_targets(circuits, shots, seeds, np.empty((len(circuits), 0), np.uint64))[0]

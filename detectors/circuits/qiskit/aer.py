@@ -26,7 +26,7 @@ from detectors.circuits.qiskit import noise
 from detectors.circuits.qiskit.options import AerOptions
 from detectors.circuits.qiskit.simulated import Simulated
 from detectors.circuits.qiskit.template import Template
-from detectors.contract import Workload
+from detectors.facts import Fact, Facts, Workload
 from detectors.samplers.strings import Samples, pack, unpack
 
 _MAX_BATCHED_QUBITS = 16
@@ -103,10 +103,10 @@ class AerBackend(Backend):
             seconds = gates * (1e-5 + 2e-9 * 2.0**n) + 1e-7 * shape.shots
         return Workload(2e-4 + seconds, method.state_bytes + (100 << 20))
 
-    def describe(self, shape: CircuitShape, circuits: int) -> dict[str, str | int | float]:
+    def describe(self, shape: CircuitShape, circuits: int) -> Facts:
         facts, method = Simulated(self.options, Plan.of(shape)).facts(), self._method(shape)
         per_shot = " for each shot" if self._gate_noise else ""
-        return {**facts, "simulation": "density matrix" if method.density else f"state vector{per_shot}"}
+        return {**facts, Fact.SIMULATION: "density matrix" if method.density else f"state vector{per_shot}"}
 
     def run(self, circuits: Circuits, shots: int, seeds: WordArray) -> Samples:
         options, method = self.options, self._method(circuits.shape(shots))

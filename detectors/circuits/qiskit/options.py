@@ -1,8 +1,8 @@
 """The options of `backend = "aer"` and `backend = "qiskit"`."""
 
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import Field, field_serializer, field_validator
+from pydantic import Field, PlainSerializer, field_validator
 
 from detectors.circuits.devices.noise_options import NoiseOptions
 from detectors.circuits.devices.options import RoutingOptions
@@ -17,7 +17,7 @@ class AerOptions(NoiseOptions):
 class SamplerOptions(JobOptions, RoutingOptions):
     """A sampler of the user's choice."""
 
-    sampler: Any = Field(
+    sampler: Annotated[Any, PlainSerializer(lambda sampler: sampler and sampler.name)] = Field(
         None, description="qiskit: a SamplerV2, a BackendV2, or module:function that returns one."
     )
 
@@ -25,10 +25,6 @@ class SamplerOptions(JobOptions, RoutingOptions):
     @classmethod
     def _load_the_sampler(cls, sampler: Any) -> UserSampler | None:
         return sampler if sampler is None or isinstance(sampler, UserSampler) else UserSampler(sampler)
-
-    @field_serializer("sampler")
-    def _name_the_sampler(self, sampler: UserSampler | None) -> str | None:
-        return None if sampler is None else sampler.name
 
     def check_together(self) -> None:
         super().check_together()

@@ -14,7 +14,7 @@ from detectors.circuits.qiskit.logical import logical_template
 from detectors.circuits.qiskit.swap_network import direct_template, swap_template
 from detectors.circuits.qiskit.template import Template, two_qubit_size
 from detectors.circuits.qiskit.twine import twine_template
-from detectors.contract import Facts
+from detectors.facts import Fact, Facts
 
 ON_A_CHAIN = {"swap": swap_template, "twine": twine_template}
 
@@ -70,7 +70,7 @@ def device_facts(chain: Chain, template: Template, noise_scale: float = 1.0) -> 
         # A calibration gives the infidelity averaged over states, some of which an error leaves alone.
         errors.append((getattr(gate, "error", None) or 0.0) * (1 + 0.5 ** len(step.qubits)))
     return {
-        "device qubits": " ".join(map(str, chain.qubits)),
+        Fact.DEVICE_QUBITS: " ".join(map(str, chain.qubits)),
         **two_qubit_size(circuit),
-        "error-free probability": float(f"{np.prod(1 - noise_scale * np.array(errors)):.3g}"),
+        Fact.ERROR_FREE: float(f"{np.prod(1 - noise_scale * np.array(errors)):.3g}"),
     }

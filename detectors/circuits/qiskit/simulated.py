@@ -10,7 +10,7 @@ from detectors.circuits.devices.noise_options import NoiseOptions
 from detectors.circuits.plans import Plan
 from detectors.circuits.qiskit.routing import device_facts, routed_template
 from detectors.circuits.qiskit.template import Template, two_qubit_size
-from detectors.contract import Facts
+from detectors.facts import Fact, Facts
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,4 +43,4 @@ class Simulated:
             facts = two_qubit_size(self.template.circuit)
         else:
             facts = device_facts(chain, self.template, self.options.noise_scale)
-        return facts | ({"pruning": "gate counts are before pruning"} if self.options.prune else {})
+        return facts | ({Fact.PRUNING: "gate counts are before pruning"} if self.options.prune else {})

@@ -18,7 +18,7 @@ from detectors.circuits.qiskit.template import Template
 from detectors.circuits.trajectories.channels import DeviceNoise, PlainNoise
 from detectors.circuits.trajectories.drawing import FIRST_SHOT, draw_trajectories, misread, read_as
 from detectors.circuits.trajectories.faults import Faults, faults_of
-from detectors.contract import Facts, Workload
+from detectors.facts import Fact, Facts, Workload
 from detectors.ising import IsingBatch
 from detectors.samplers.strings import Samples, unpack
 
@@ -56,8 +56,8 @@ class TrajectoryBackend(Backend):
         simulated = Simulated(self.options, Plan.of(shape))
         faultless = self._faults(simulated).none * np.prod(1 - simulated.readout.mean(axis=1))
         return simulated.facts() | {
-            "error-free probability": float(f"{faultless:.3g}"),
-            "simulation": f"Pauli trajectories, up to {self._states(shape):.0f} state vectors a circuit",
+            Fact.ERROR_FREE: float(f"{faultless:.3g}"),
+            Fact.SIMULATION: f"Pauli trajectories, up to {self._states(shape):.0f} state vectors a circuit",
         }
 
     def run(self, circuits: Circuits, shots: int, seeds: WordArray) -> Samples:

@@ -56,3 +56,14 @@ def test_a_table_from_a_file_counts_by_its_content(tmp_path):
 def test_bad_options_are_explained(options, message):
     with pytest.raises(detectors.InputError, match=message):
         detectors.create("qaoa", **options).detect(Y, H, 0.4)
+
+
+def test_options_are_flat_outside_and_groups_inside():
+    class Shallow(detectors.QAOA):
+        depth: int = 2
+
+    made = Shallow(device="Fake Fez", encoding="Lattice", shots="64")
+    assert (made.depth, made.device, made.hamiltonian) == (2, "fake_fez", "whitened")
+    assert (made.layer_options.depth, made.backend_options.device) == (2, "fake_fez")
+    assert not isinstance(made, type(made.backend_options))
+    assert made.model_copy(update={"depth": 3}).layer_options.depth == 3
