@@ -79,7 +79,7 @@ class _UserMatrix:
     digest: str
     scale: float
     root: Array = field(compare=False)
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 def _matrix_from_file(path: str, name: str | tuple[str, str] | None) -> _UserMatrix:
@@ -90,15 +90,15 @@ def _matrix_from_file(path: str, name: str | tuple[str, str] | None) -> _UserMat
 
     with open_variables(file := resolve_path(path)) as variables:
         chosen = choose_variable(str(file), variables, name)
-        # No doubt is left, since two planes that are something else do not make a Hermitian matrix.
+        # Nothing is ambiguous: two planes that are something else do not make a Hermitian matrix.
         if chosen.is_real and len(chosen.shape) == 3 and 2 in chosen.shape[::2]:
             chosen = with_complex_axis(chosen, "last" if chosen.shape[2] == 2 else "first")
         values = checked(read_numbers(chosen), chosen.place)
-    doubts = tuple(doubt.replace(str(file), path, 1) for doubt in chosen.doubts)
+    warnings = tuple(warning.replace(str(file), path, 1) for warning in chosen.warnings)
     try:
-        return replace(_user_matrix(values), doubts=doubts)
+        return replace(_user_matrix(values), warnings=warnings)
     except InputError as error:
-        raise InputError(". ".join([str(error), *doubts])) from None
+        raise InputError(". ".join([str(error), *warnings])) from None
 
 
 def _user_matrix(values: Any) -> _UserMatrix:
@@ -179,8 +179,8 @@ class Kronecker(Channel):
 
     def identity(self) -> dict[str, Any]:
         digests = {f"{side}_correlation": matrix.digest for side, matrix in self._matrices.items()}
-        replaced = {*self.operational, *digests, "rx_variable", "tx_variable"}
-        return {**self.model_dump(mode="json", exclude_defaults=True, exclude=replaced), **digests}
+        kept = {key: value for key, value in super().identity().items() if not key.endswith("_variable")}
+        return kept | digests
 
     def antennas(self) -> tuple[int, int] | None:
         if len(self._matrices) < 2:
@@ -206,7 +206,7 @@ class Kronecker(Channel):
         ]
 
     def warnings(self, tx: int, rx: int) -> list[str]:
-        return [doubt for matrix in self._matrices.values() for doubt in matrix.doubts]
+        return [warning for matrix in self._matrices.values() for warning in matrix.warnings]
 
     def draw(self, rng: np.random.Generator, first: int, count: int, tx: int, rx: int) -> Array:
         h: Array = (

@@ -1,7 +1,6 @@
 """A curve's receiver: its stages, its detector, and on a coded link the decoder."""
 
 import time
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,13 +12,6 @@ from linksim.receiver.stage import Stage
 
 STAGES: list[type[Stage]] = []
 """In the order in which a signal meets them."""
-
-
-def stages_of(options: Mapping[str, Any]) -> tuple[Stage, ...]:
-    """One stage of each kind, for one value of each key of `[receiver]` that is set."""
-    return tuple(
-        kind(**{key: options[key] for key in kind.model_fields if key in options}) for kind in STAGES
-    )
 
 
 @dataclass(frozen=True, slots=True)

@@ -14,6 +14,7 @@ from linksim.link.points import Point
 from linksim.scenario.curves import MAX_CURVES, Curve, curves_of, plain_text, with_distinct_labels
 from linksim.scenario.grid import Grid
 from linksim.scenario.places import at, table_of
+from linksim.scenario.receivers import receiver_keys, stage_variants
 from linksim.scenario.sections import Heading, Metrics, Stop, Sweep
 from linksim.scenario.source import KEYS, locate, parse, with_override
 
@@ -73,7 +74,10 @@ def _build(document: dict[str, Any], default_name: str) -> Scenario:
     with table_of(document, "metrics") as table:
         metrics = Metrics(**table)
     grid = Grid(document)
-    curves = _curves(document.get("detector"), stop, coded=grid.is_coded)
+    with table_of(document, "receiver") as table:
+        receiver = match_keys(table, receiver_keys())
+        stage_variants(receiver)
+    curves = _curves(document.get("detector"), stop, receiver, coded=grid.is_coded)
     if (rows := len(grid.setups) * len(sweep.values) * len(curves)) > MAX_RESULT_ROWS:
         raise InputError(f"curves × points is {rows}; the limit is {MAX_RESULT_ROWS}, so split the scenario")
     points = grid.points(sweep, taken={key for curve in curves for key in curve.options})
@@ -83,6 +87,10 @@ def _build(document: dict[str, Any], default_name: str) -> Scenario:
                 _check_detector(curve, link)
             for code in {point.code for point in points if point.code}:
                 code.check_detector(curve.detector)
+    with at("[receiver]"):
+        for stage in dict.fromkeys(stage for curve in curves for stage in curve.receiver.stages):
+            for point in points:
+                stage.check(point)
     with at("[metrics]"):
         metrics = _with_reference_spelled(metrics, curves, points)
 
@@ -104,13 +112,13 @@ def _with_reference_spelled(metrics: Metrics, curves: list[Curve], points: list[
     return metrics.model_copy(update={"reference": label})
 
 
-def _curves(tables: Any, stop: Stop, *, coded: bool) -> list[Curve]:
+def _curves(tables: Any, stop: Stop, receiver: dict[str, Any], *, coded: bool) -> list[Curve]:
     if tables is None or (isinstance(tables, list | tuple | Mapping) and not tables):
         raise InputError('there is no detector; add a line [[detector]], then type = "mmse"')
     curves: list[Curve] = []
     for number, table in enumerate(tables if isinstance(tables, list | tuple) else [tables], 1):
         with at(f"detector {number}"):
-            curves += curves_of(table, number, stop, coded=coded)
+            curves += curves_of(table, number, stop, receiver, coded=coded)
         if len(curves) > MAX_CURVES:
             raise InputError(f"there are more than {MAX_CURVES} curves; split the scenario")
     return with_distinct_labels(curves)
@@ -129,4 +137,5 @@ def _check_detector(curve: Curve, link: LinkShape) -> None:
 
 def _resolved_curve(curve: Curve, stop: Stop) -> dict[str, Any]:
     limits = {key: value for key, value in curve.stop if value != getattr(stop, key)}
-    return {"type": curve.type, "label": curve.label, **curve.options, **limits}
+    receiver = {"receiver": curve.receiver_options} if curve.receiver_options else {}
+    return {"type": curve.type, "label": curve.label, **curve.detector_options, **receiver, **limits}

@@ -9,16 +9,17 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from detectors.base.errors import InputError
-from detectors.base.options import Options, find_name, shown
+from detectors.base.options import Options, find_name, match_keys, shown
 from detectors.batch import LinkShape
-from detectors.circuits.options import BackendOptions
 from detectors.contract import Detector
 from detectors.plugins.detector import PlugIn
 from detectors.plugins.fingerprint import Fingerprint
 from detectors.registry import BUILT_IN, built_in_class, canonical_name, create
 from linksim.link.points import Point
 from linksim.receiver.chain import Receiver
+from linksim.scenario.places import at
 from linksim.scenario.ranges import swept_values
+from linksim.scenario.receivers import receiver_keys, stage_variants
 from linksim.scenario.sections import Stop
 
 MAX_CURVES = 1000
@@ -42,11 +43,20 @@ class Curve:
     type: str
     family: str
     """The label that it shares with the other curves of that table."""
-    options: dict[str, Any]
-    """Those of the detector and of the stages that the scenario sets, by the name of their column."""
+    detector_options: dict[str, Any]
+    receiver_options: dict[str, Any]
     swept: tuple[str, ...]
+    """The `options` in which it differs from those curves."""
     receiver: Receiver
     stop: Stop
+    named: tuple[str, ...] = ()
+    """The `options` that `family` names."""
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """All that the scenario sets, by the name of their column."""
+        own = self.detector_options
+        return own | {_column(key, own): value for key, value in self.receiver_options.items()}
 
     @property
     def detector(self) -> Detector:
@@ -72,19 +82,24 @@ class Curve:
     @property
     def is_built_in(self) -> bool:
         """Only then is its workload more than a guess, and an extra call sure to have no side effect."""
-        is_users = isinstance(self.detector, BackendOptions) and not self.detector.has_built_in_backend
-        return self.type in BUILT_IN and not is_users
+        return self.type in BUILT_IN and not self.detector.runs_user_code
 
     @property
-    def doubts(self) -> list[str]:
+    def identity_warnings(self) -> list[str]:
         """What could change this curve's results without changing its identity."""
         return self.detector.identity_doubts()
+
+    doubts = identity_warnings
 
     def label_on(self, link: LinkShape) -> str:
         """The label, with what a reader must know about how the detector treats this link."""
         words = self.label.split()
         tags = [tag for tag in self.detector.label_tags(link) if _SETTING_OF_TAG.get(tag) not in words]
         return f"{self.label} ({', '.join(tags)})" if tags else self.label
+
+
+def _column(receiver_key: str, detector_options: Mapping[str, Any]) -> str:
+    return f"receiver_{receiver_key}" if receiver_key in detector_options else receiver_key
 
 
 def _setting(key: str, value: Any) -> str:
@@ -107,8 +122,8 @@ def plain_text(text: Any, key: str) -> str:
     return line
 
 
-def curves_of(table: Any, number: int, stop: Stop, *, coded: bool) -> list[Curve]:
-    """One curve for each combination of the table's listed options."""
+def curves_of(table: Any, number: int, stop: Stop, receiver: Mapping[str, Any], *, coded: bool) -> list[Curve]:
+    """One curve for each combination of the table's listed options and those of `receiver`."""
     if not isinstance(table, Mapping):
         if not (isinstance(table, str) or hasattr(table, "detect")):
             raise InputError('it should be a table: [[detector]], then type = "mmse"')
@@ -122,6 +137,9 @@ def curves_of(table: Any, number: int, stop: Stop, *, coded: bool) -> list[Curve
             f'it needs one type in quotes, such as type = "mmse"; choose from {", ".join(BUILT_IN)}'
         )
     kind, is_made = _type_name(source), not isinstance(source, str | type)
+    with at("receiver"):
+        own_receiver = _take_receiver(given, is_plug_in=kind not in BUILT_IN)
+        chains = stage_variants({**receiver, **own_receiver})
     if is_made and given:
         raise InputError(
             f"the {type(source).__name__} is already made, so it takes no options; pass its class"
@@ -138,7 +156,7 @@ def curves_of(table: Any, number: int, stop: Stop, *, coded: bool) -> list[Curve
             given.setdefault("soft", True)
 
     lists = {key: values for key, value in given.items() if (values := swept_values(value))}
-    if (count := math.prod(map(len, lists.values()))) > MAX_CURVES:
+    if (count := math.prod(map(len, lists.values())) * len(chains.each)) > MAX_CURVES:
         raise InputError(f"its lists make {count} curves; the limit is {MAX_CURVES}")
     curves = []
     for combination in itertools.product(*lists.values()):
@@ -149,8 +167,31 @@ def curves_of(table: Any, number: int, stop: Stop, *, coded: bool) -> list[Curve
         if is_made and isinstance(detector, Options):
             options = {key: value for key, value in detector if key in detector.model_fields_set}
         read = _as_read(options, detector)
-        curves.append(Curve(number, kind, family, read, tuple(lists), Receiver(detector), own_stop))
+        swept = (*lists, *(_column(key, read) for key in chains.swept))
+        for chain in chains.each:
+            curve = Curve(number, kind, family, read, chain.settings, swept, Receiver(detector, chain.made), own_stop)
+            curves.append(curve if "label" in own else _naming(curve, [_column(key, read) for key in own_receiver]))
     return curves
+
+
+def _take_receiver(given: dict[str, Any], *, is_plug_in: bool) -> dict[str, Any]:
+    """Remove a detector's own `receiver = {...}` from its options. A plug-in may have one of that name."""
+    key, known = find_name("receiver", given), receiver_keys()
+    if key is None:
+        return {}
+    is_table = isinstance(given[key], Mapping)
+    if is_plug_in and not (is_table and any(find_name(name, known) for name in given[key])):
+        return {}
+    if not is_table:
+        raise InputError('it should be a table, such as receiver = { estimator = "ls" }')
+    return match_keys(given.pop(key), known)
+
+
+def _naming(curve: Curve, keys: list[str]) -> Curve:
+    """With these options in its label."""
+    new = [key for key in keys if key in curve.options and key not in (*curve.swept, *curve.named)]
+    family = " ".join([curve.family, *(_setting(key, curve.options[key]) for key in new)])
+    return replace(curve, family=family, named=(*curve.named, *new))
 
 
 def _type_name(source: Any) -> str:
@@ -203,8 +244,7 @@ def with_distinct_labels(curves: list[Curve]) -> list[Curve]:
             for key, value in curve.options.items()
             if any(twin is not curve and not _same(twin.options.get(key), value) for twin in twins)
         ]
-        extra = [_setting(key, curve.options[key]) for key in differing if key not in curve.swept]
-        distinct.append(replace(curve, family=" ".join([curve.family, *extra])))
+        distinct.append(_naming(curve, differing))
     for label, count in Counter(curve.label for curve in distinct).items():
         if count > 1:
             raise InputError(

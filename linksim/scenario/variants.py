@@ -1,4 +1,4 @@
-"""A [channel] or [code] table whose options may be lists, as one object for each combination.
+"""A table such as [channel] whose options may be lists, as one object for each combination.
 
 An option that takes a list by nature, such as a matrix, is swept by a list of such lists.
 """
@@ -15,21 +15,23 @@ from detectors.base.options import Options, match_keys, shown
 from linksim.scenario.ranges import MAX_SWEEP, swept_values
 
 Kind = TypeVar("Kind", bound=Options)
-_LONGEST_CELL = 80
+Made = TypeVar("Made")
+_LONGEST_SETTING = 80
 
 
 @dataclass(frozen=True)
-class Variant(Generic[Kind]):
-    made: Kind
+class Variant(Generic[Made]):
+    made: Made
     settings: dict[str, Any]
-    """The options that the table sets, each as one cell of a CSV."""
+    """The options that the table sets, each as one field of a CSV row."""
 
 
 @dataclass(frozen=True)
-class Variants(Generic[Kind]):
-    each: list[Variant[Kind]]
+class Variants(Generic[Made]):
+    each: list[Variant[Made]]
     resolved: dict[str, Any]
     """The table with every default filled in."""
+    swept: tuple[str, ...]
 
 
 def variants_of(
@@ -49,13 +51,13 @@ def variants_of(
         dumped, settings = made.as_read(), {}
         for key, (position, typed) in chosen.items():
             read[key][position] = dumped.get(key)
-            settings[key] = _cell(dumped.get(key), typed, position)
+            settings[key] = _setting(dumped.get(key), typed, position)
         each.append(Variant(made, settings))
     swept = {key: list(values.values()) for key, values in read.items() if len(values) > 1}
     for key, values in swept.items():
         if repeated := [value for position, value in enumerate(values) if value in values[:position]]:
             raise InputError(f"{key}: {shown(repeated[0])} is listed twice; keep one")
-    return Variants(each, each[0].made.model_dump(mode="json", exclude_none=True) | swept)
+    return Variants(each, each[0].made.model_dump(mode="json", exclude_none=True) | swept, tuple(swept))
 
 
 def _values(key: str, value: Any, annotation: Any) -> list[Any]:
@@ -92,10 +94,10 @@ def _takes_numbers(annotation: Any) -> bool:
     return annotation in (int, float) or any(map(_takes_numbers, get_args(annotation)))
 
 
-def _cell(read: Any, typed: Any, position: int) -> Any:
+def _setting(read: Any, typed: Any, position: int) -> Any:
     if isinstance(read, list | dict):
         text = json.dumps(read, ensure_ascii=False)
-        return text if len(text) <= _LONGEST_CELL else f"value {position + 1}"
+        return text if len(text) <= _LONGEST_SETTING else f"value {position + 1}"
     # A path stays as it was typed, wherever the scenario's folder is.
     is_path = isinstance(read, str) and isinstance(typed, str) and any(mark in read for mark in "/\\")
     return typed if is_path else read

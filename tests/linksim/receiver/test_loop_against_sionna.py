@@ -10,8 +10,8 @@ from detectors.constellations import constellation
 from detectors.sionna_bridge import framework
 from linksim.channels.contract import gaussian_array
 from linksim.coding.ldpc import LDPC
-from linksim.link.frames import Frames
-from linksim.receiver.passes import receive
+from linksim.link.transmission import Signal
+from linksim.receiver.chain import Receiver
 
 pytestmark = pytest.mark.sionna
 
@@ -28,14 +28,9 @@ def test_each_pass_fails_on_the_words_that_the_loop_of_sionnas_blocks_fails_on()
     y += np.sqrt(noise_var) * gaussian_array(rng, y.shape, real=False)
 
     link, places = LinkShape(peer.TX, peer.RX, symbols, False), np.argsort(order)
-    source = SimpleNamespace(
-        point=SimpleNamespace(code=code, link=link, frames_per_group=peer.FRAMES),
-        interleaving=lambda *_: (info, np.tile(places, (WORDS, 1))),
-        seed_of_pass=int,
-    )
-    detector = detectors.create("mmse-pic", soft=True)
-    first = detector.detect(y, h, noise_var, "16qam").llr
-    ours = receive(source, detector, Frames(y, h, noise_var, bits), 0, first).decided
+    point = SimpleNamespace(code=code, link=link, frames_per_group=peer.FRAMES)
+    signal = Signal(point, 0, y, h, noise_var, (0,) * code.passes, places + code.n * np.arange(WORDS)[:, None])
+    ours = Receiver(detectors.create("mmse-pic", soft=True)).receive(signal).decoded
 
     tensor = peer.tensors().constant if framework.release() == 1 else peer.tensors().as_tensor
     given = (y.astype(np.complex64), h.astype(np.complex64), np.float32(noise_var), order, places)

@@ -14,7 +14,8 @@ from linksim.coding.belief_propagation import Decoder
 from linksim.coding.ldpc import LDPC
 from linksim.link.frames import FrameSource, filler_notes
 from linksim.link.points import Point
-from linksim.receiver.passes import receive
+from linksim.receiver.chain import Receiver
+from linksim.receiver.passes import decode_in_passes
 
 pytestmark = pytest.mark.sionna
 
@@ -48,25 +49,22 @@ def source_of(**options):
 
 
 def received(source, detector, start=0, stop=GROUP * GROUPS):
-    frames = source.frames(start, stop)
-    first = detector.detect(
-        frames.y, frames.h, frames.noise_var, "qpsk", source.detector_seed, first_frame=start
-    )
-    return receive(source, detector, frames, start, first.llr)
+    return Receiver(detector).receive(source.frames(start, stop).signal).decoded
 
 
-def wrong_words(reception):
-    return [int((decided != reception.info).any(axis=1).sum()) for decided in reception.decided]
+def wrong_words(source, decoded):
+    info = source.frames(0, len(decoded[0]) // 2 * GROUP).info
+    return [int((words != info).any(axis=1).sum()) for words in decoded]
 
 
 @pytest.mark.parametrize("feedback", ["extrinsic", "posterior"])
 def test_the_loop_is_the_plain_one_that_detects_every_frame_in_every_pass(feedback):
     source = source_of(feedback=feedback)
-    frames, (_, places) = source.frames(0, GROUP * GROUPS), source.interleaving(0, GROUP * GROUPS)
-    spots = (places + 200 * np.arange(GROUPS)[:, None]).reshape(-1, 90)
+    frames = source.frames(0, GROUP * GROUPS)
+    spots = frames.signal.places
     decoder, prior = source.point.code.start_decoding(len(spots)), np.zeros(frames.bits.size)
     reception = received(source, BruteForce())
-    for decided in reception.decided:
+    for decided in reception:
         llr = (
             BruteForce().detect(frames.y, frames.h, frames.noise_var, "qpsk", prior=prior.reshape(-1, 8)).llr
         )
@@ -75,18 +73,15 @@ def test_the_loop_is_the_plain_one_that_detects_every_frame_in_every_pass(feedba
         np.testing.assert_array_equal(decided, decoder.info)
         own = extrinsic * ~decoder.decoded[:, None] * (feedback == "posterior")
         prior[spots] = (decoder.extrinsic + own).clip(-20, 20)
-    first, _, third = wrong_words(reception)
+    first, _, third = wrong_words(source, reception)
     assert 0 < third < first
 
 
 def test_only_unfinished_groups_are_detected_again_with_new_seeds_and_no_prior_on_filler():
     source, detector = source_of(), BruteForce()
     received(source, detector)
-    decoder, (_, places) = (
-        source.point.code.start_decoding(2 * GROUPS),
-        source.interleaving(0, GROUP * GROUPS),
-    )
-    frames = source.frames(0, GROUP * GROUPS)
+    decoder, frames = source.point.code.start_decoding(2 * GROUPS), source.frames(0, GROUP * GROUPS)
+    places = frames.signal.places.reshape(GROUPS, -1) % 200
     llr = BruteForce().detect(frames.y, frames.h, frames.noise_var, "qpsk").llr
     decoder.iterate(np.take_along_axis(llr.reshape(GROUPS, -1), places, 1).reshape(-1, 90), 4)
     finished = decoder.decoded.reshape(GROUPS, 2)
@@ -96,7 +91,7 @@ def test_only_unfinished_groups_are_detected_again_with_new_seeds_and_no_prior_o
         first // GROUP + number: prior
         for seed, first, stretch in detector.calls
         for number, prior in enumerate(stretch.reshape(-1, 200))
-        if seed == source.seed_of_pass(2)
+        if seed == frames.signal.seeds[1]
     }
     assert list(priors) == np.flatnonzero(~finished.all(axis=1)).tolist()
     assert len({seed for seed, _, _ in detector.calls}) == 3
@@ -110,15 +105,14 @@ def test_a_samplers_decisions_do_not_depend_on_the_batch():
     source, detector = source_of(), detectors.create("random", shots=400, soft=True)
     whole = received(source, detector)
     cuts = [0, GROUP, 8 * GROUP, 31 * GROUP, GROUPS * GROUP]
-    parts = [received(source, detector, *span).decided for span in itertools.pairwise(cuts)]
-    np.testing.assert_array_equal(np.concatenate(parts, axis=1), whole.decided)
-    assert 0 < wrong_words(whole)[2] < wrong_words(whole)[0]
+    parts = [received(source, detector, *span) for span in itertools.pairwise(cuts)]
+    np.testing.assert_array_equal(np.concatenate(parts, axis=1), whole)
+    assert 0 < wrong_words(source, whole)[2] < wrong_words(source, whole)[0]
 
 
 def test_the_first_of_several_passes_is_the_link_with_one_pass():
     one, three = (received(source_of(passes=passes), BruteForce()) for passes in (1, 3))
-    np.testing.assert_array_equal(one.info, three.info)
-    np.testing.assert_array_equal(one.decided[0], three.decided[0])
+    np.testing.assert_array_equal(one[0], three[0])
 
 
 def test_a_detector_without_a_prior_is_refused_for_several_passes():
@@ -135,8 +129,8 @@ def test_much_filler_gets_a_note():
 def test_passes_after_all_words_are_decoded_repeat_the_answer_and_detect_nothing():
     source, detector = source_of(iterations=20), BruteForce()
     frames = source.frames(0, 4 * GROUP)
-    reception = receive(source, detector, frames, 0, 10.0 * frames.bits - 5)
-    assert wrong_words(reception) == [0, 0, 0]
+    decoded, _ = decode_in_passes(detector, frames.signal, 10.0 * frames.bits - 5)
+    assert wrong_words(source, decoded) == [0, 0, 0]
     assert not detector.calls
 
 
@@ -148,7 +142,7 @@ def test_a_list_without_rivals_does_not_talk_the_loop_into_certainty(monkeypatch
         iterate(decoder, llr, iterations)
 
     monkeypatch.setattr(Decoder, "iterate", record)
-    wrong = wrong_words(received(source, detectors.create("kbest", k=1, soft=True, llr_clip=3)))
+    wrong = wrong_words(source, received(source, detectors.create("kbest", k=1, soft=True, llr_clip=3)))
     assert given == pytest.approx([3] * 8)
     assert 0 < wrong[-1] < wrong[0] == max(wrong)
 
