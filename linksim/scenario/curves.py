@@ -122,7 +122,9 @@ def plain_text(text: Any, key: str) -> str:
     return line
 
 
-def curves_of(table: Any, number: int, stop: Stop, receiver: Mapping[str, Any], *, coded: bool) -> list[Curve]:
+def curves_of(
+    table: Any, number: int, stop: Stop, receiver: Mapping[str, Any], *, coded: bool
+) -> list[Curve]:
     """One curve for each combination of the table's listed options and those of `receiver`."""
     if not isinstance(table, Mapping):
         if not (isinstance(table, str) or hasattr(table, "detect")):
@@ -169,8 +171,12 @@ def curves_of(table: Any, number: int, stop: Stop, receiver: Mapping[str, Any], 
         read = _as_read(options, detector)
         swept = (*lists, *(_column(key, read) for key in chains.swept))
         for chain in chains.each:
-            curve = Curve(number, kind, family, read, chain.settings, swept, Receiver(detector, chain.made), own_stop)
-            curves.append(curve if "label" in own else _naming(curve, [_column(key, read) for key in own_receiver]))
+            curve = Curve(
+                number, kind, family, read, chain.settings, swept, Receiver(detector, chain.made), own_stop
+            )
+            curves.append(
+                curve if "label" in own else _naming(curve, [_column(key, read) for key in own_receiver])
+            )
     return curves
 
 

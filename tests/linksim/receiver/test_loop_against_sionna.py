@@ -29,7 +29,9 @@ def test_each_pass_fails_on_the_words_that_the_loop_of_sionnas_blocks_fails_on()
 
     link, places = LinkShape(peer.TX, peer.RX, symbols, False), np.argsort(order)
     point = SimpleNamespace(code=code, link=link, frames_per_group=peer.FRAMES)
-    signal = Signal(point, 0, y, h, noise_var, (0,) * code.passes, places + code.n * np.arange(WORDS)[:, None])
+    signal = Signal(
+        point, 0, y, h, noise_var, (0,) * code.passes, places + code.n * np.arange(WORDS)[:, None]
+    )
     ours = Receiver(detectors.create("mmse-pic", soft=True)).receive(signal).decoded
 
     tensor = peer.tensors().constant if framework.release() == 1 else peer.tensors().as_tensor
