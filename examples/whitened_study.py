@@ -21,8 +21,9 @@ import numpy as np
 
 import detectors
 import linksim
-from linksim.link.frames import Frames, FrameSource
+from linksim.link.frames import FrameSource
 from linksim.link.points import digest_of
+from linksim.link.transmission import Transmission
 
 SEED, SHOTS = 8128, 64
 Row = dict[str, Any]
@@ -85,7 +86,7 @@ class Link:
     tasks: list[Task]
     seed: int = SEED
     overrides: Sequence[str] = ()
-    _drawn: dict[int, tuple[Frames, Any]] = field(default_factory=dict)
+    _drawn: dict[int, tuple[Transmission, Any]] = field(default_factory=dict)
 
     @cached_property
     def source(self) -> FrameSource:
@@ -97,15 +98,17 @@ class Link:
             print(f"Warning: {warning}", file=sys.stderr)
         return FrameSource(points[0], self.seed)
 
-    def first(self, count: int) -> tuple[Frames, Any]:
+    def first(self, count: int) -> tuple[Transmission, Any]:
         """The first frames, and their ML bits."""
         if (most := max(self._drawn, default=0)) < count:
             frames, most = self.source.frames(0, count), count
             self._drawn = {count: (frames, self.detect(detectors.create("sphere"), frames).bits)}
         frames, ml = self._drawn[most]
-        return Frames(frames.y[:count], frames.h[:count], frames.noise_var, frames.bits[:count]), ml[:count]
+        return frames if count == most else self.source.frames(0, count), ml[:count]
 
-    def detect(self, detector: detectors.Detector, frames: Frames, wrong_db: int = 0) -> detectors.Detection:
+    def detect(
+        self, detector: detectors.Detector, frames: Transmission, wrong_db: int = 0
+    ) -> detectors.Detection:
         noise_var = frames.noise_var * 10 ** (wrong_db / 10)
         modulation = self.source.point.link.constellation.name
         return detector.detect(frames.y, frames.h, noise_var, modulation, self.source.detector_seed)

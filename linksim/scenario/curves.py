@@ -25,13 +25,6 @@ from linksim.scenario.sections import Stop
 MAX_CURVES = 1000
 _MAX_LABEL = 200
 _OWN_KEYS = ("type", "label", "max_frames", "frame_errors", "bit_errors")
-# A swept option is in the label already. Other tags stand beside it, because released labels have both.
-_SETTING_OF_TAG = {
-    "whitened": "hamiltonian=whitened",
-    "lattice": "encoding=lattice",
-    "unentangled": "entangle=false",
-    "uncoupled first layer": "first_layer=uncoupled",
-}
 
 
 @dataclass(frozen=True)
@@ -93,8 +86,7 @@ class Curve:
 
     def label_on(self, link: LinkShape) -> str:
         """The label, with what a reader must know about how the detector treats this link."""
-        words = self.label.split()
-        tags = [tag for tag in self.detector.label_tags(link) if _SETTING_OF_TAG.get(tag) not in words]
+        tags = self.detector.label_tags_beside(link, (*self.named, *self.swept))
         return f"{self.label} ({', '.join(tags)})" if tags else self.label
 
 

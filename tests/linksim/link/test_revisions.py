@@ -1,7 +1,7 @@
 """Whatever makes a signal gives the recorded one until its revision is raised.
 
 A store would otherwise mix old counts with new ones. After raising a revision or adding a case, run this file
-as a script, on both releases of Sionna if the case needs it. That adds to revisions.json, and changes nothing.
+as a script, on both releases of Sionna if the case needs it. That only adds to revisions.json.
 """
 
 import json
