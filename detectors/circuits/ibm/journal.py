@@ -7,14 +7,14 @@ the id is stored, the tag finds the job. Results are stored too: a service keeps
 import json
 import sqlite3
 import uuid
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from contextvars import ContextVar
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from detectors.base.errors import DetectorError
+from detectors.base.job_journal import job_journal as job_journal
+from detectors.base.job_journal import journal_path
 
 _FORMAT = 1
 _SCHEMA = """
@@ -118,29 +118,8 @@ class Journal:
 
 
 _IN_MEMORY = Journal(None)
-_path: ContextVar[Path | None] = ContextVar("job_journal", default=None)
-
-
-@contextmanager
-def job_journal(path: str | Path) -> Iterator[None]:
-    """Keep the ids, results and device time of jobs submitted inside the block in the file `path`.
-
-    The same detector calls, made again with the same file, collect those jobs and submit nothing.
-    Outside any such block, jobs and the budget are remembered only while the process lives.
-
-    >>> import detectors
-    >>> device = detectors.create("qaoa", depth=1, shots=16, backend="ibm", device="fake_manila")
-    >>> with job_journal("jobs.sqlite"):
-    ...     device.detect([[-1.0]], [[[1.0]]], 0.1).bits.tolist()
-    [[1]]
-    """
-    token = _path.set(Path(path))
-    try:
-        yield
-    finally:
-        _path.reset(token)
 
 
 def current_journal() -> Journal:
-    path = _path.get()
+    path = journal_path.get()
     return _IN_MEMORY if path is None else Journal(path)

@@ -22,7 +22,7 @@ from detectors.circuits.qiskit.options import SamplerOptions
 from detectors.circuits.qiskit.targets import fitted_template
 from detectors.circuits.qiskit.template import Template, two_qubit_size
 from detectors.circuits.qiskit.user_sampler import UserSampler
-from detectors.contract import Facts, Workload
+from detectors.facts import Fact, Facts, Workload
 from detectors.samplers.strings import Samples, pack, word_count
 
 Pub = tuple[QuantumCircuit, RealArray]
@@ -66,15 +66,15 @@ class SamplerBackend(Backend):
     def describe(self, shape: CircuitShape, circuits: int) -> Facts:
         template, layout = self._fitted(Plan.of(shape))
         facts: Facts = {
-            "sampler": " on ".join(self._sampler.identity["kind"]),
-            "jobs": math.ceil(circuits / self._frames_per_job(shape.shots)),
-            "executions": circuits * shape.shots,
-            "layout": layout,
+            Fact.SAMPLER: " on ".join(self._sampler.identity["kind"]),
+            Fact.JOBS: math.ceil(circuits / self._frames_per_job(shape.shots)),
+            Fact.EXECUTIONS: circuits * shape.shots,
+            Fact.LAYOUT: layout,
             **two_qubit_size(template.circuit),
         }
         if not self._sampler.is_simulator:
-            facts["resuming"] = "finished jobs are kept; one that is interrupted is sent again"
-        return facts | ({"pruning": "gate counts are before pruning"} if self.options.prune else {})
+            facts[Fact.RESUMING] = "finished jobs are kept; one that is interrupted is sent again"
+        return facts | ({Fact.PRUNING: "gate counts are before pruning"} if self.options.prune else {})
 
     def run(self, circuits: Circuits, shots: int, seeds: WordArray) -> Samples:
         circuits, size = with_angles_to_bind(circuits), self._frames_per_job(shots)

@@ -13,6 +13,7 @@ from detectors.circuits.contract import Circuits
 from detectors.circuits.parities import Order
 from detectors.circuits.plans import Plan
 from detectors.circuits.rotations import Rotations
+from detectors.facts import Fact, Facts
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +69,9 @@ def parted(plan: Plan, angles: RealArray, turns: int) -> list[RealArray]:
     return [start, *np.split(layers, pairs + n * np.arange(turns), axis=2)]
 
 
-def two_qubit_size(circuit: QuantumCircuit) -> dict[str, str | int | float]:
+def two_qubit_size(circuit: QuantumCircuit) -> Facts:
     """The number of two-qubit gates, and of them on the longest path."""
     return {
-        "two-qubit gates": circuit.num_nonlocal_gates(),
-        "two-qubit depth": circuit.depth(lambda step: len(step.qubits) == 2),
+        Fact.TWO_QUBIT_GATES: circuit.num_nonlocal_gates(),
+        Fact.TWO_QUBIT_DEPTH: circuit.depth(lambda step: len(step.qubits) == 2),
     }

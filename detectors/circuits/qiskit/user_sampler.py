@@ -46,11 +46,12 @@ class UserSampler:
         self._held: Any = made if maker is None else maker  # In a copy, a pickle of it until it is used.
         parts = [made] if self.backend in (None, made) else [made, self.backend]
         self.is_simulator = all(type(part).__module__.startswith(_SIMULATORS) for part in parts)
-        self.identity, self.doubts = _identify(parts, self.is_simulator)
+        self.identity, self.blind_spots = _identify(parts, self.is_simulator)
         if maker is not None:
             self.identity["made by"] = maker.identity()
             # All that a simulator's maker read is in the settings that it gave.
-            self.doubts += [] if self.is_simulator else maker.doubts
+            self.blind_spots += [] if self.is_simulator else maker.blind_spots
+        self.doubts = self.blind_spots
 
     @property
     def instance(self) -> Any:
@@ -100,7 +101,7 @@ def _identify(parts: list[Any], is_simulator: bool) -> tuple[dict[str, Any], lis
         settings += [getattr(part, "seed", None) for part in parts] + [*map(_calibration, targets)]
     identity = {"kind": names, "settings": reader.digest(settings)}
     if is_simulator:
-        return identity, reader.doubts
+        return identity, reader.blind_spots
     return identity, [
         f"its sampler is known only as {' on '.join(names)} with its `options`, "
         "not by its other settings or its device's calibration"
