@@ -8,6 +8,8 @@ import pytest
 
 # Tests run side by side; idle BLAS threads would spin on the other's core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# On AVX-512 processors TensorFlow turns oneDNN on, whose softmax refuses the six axes of Sionna's MMSE-PIC.
+os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
 # Traced channels go here, and not to the user's own cache.
 _CACHE = tempfile.TemporaryDirectory(prefix="linksim-tests-")
 os.environ["LINKSIM_CACHE"] = _CACHE.name
