@@ -63,10 +63,6 @@ def read_array(
     return values
 
 
-def warn_of_doubts(variable: Variable) -> None:
-    variable.warn()
-
-
 def checked(values: Array, place: str) -> Array:
     """Numbers as float64 or complex128 in C order, if all are finite."""
     try:

@@ -23,10 +23,10 @@ import scipy.io
 import scipy.sparse
 
 from detectors import DetectorWarning, InputError
+from linksim.captures.array_format import CaptureOptions
 from linksim.captures.detection import open_capture
 from linksim.files.arrays import open_variables, read_array
 from linksim.files.cells import Cells
-from linksim.files.frame_files import CaptureOptions
 from linksim.files.lookup import unfolded
 
 ROUNDS = int(os.environ.get("LINKSIM_DAMAGE_ROUNDS", "60"))
@@ -113,10 +113,10 @@ def writers(save_mat, save_octave, touchstone_text):
         "a.s3p": text(network),
         "a.ts": text(version_2),
         "frames.bin": lambda path: path.write_bytes(
-            (Path(__file__).parent / "format_1/frames.bin").read_bytes()
+            (Path(__file__).parents[1] / "captures/format_1/frames.bin").read_bytes()
         ),
         "frames.npz": lambda path: path.write_bytes(
-            (Path(__file__).parent / "format_1/frames.npz").read_bytes()
+            (Path(__file__).parents[1] / "captures/format_1/frames.npz").read_bytes()
         ),
     }
 
