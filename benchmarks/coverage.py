@@ -15,9 +15,9 @@ from detectors import MMSE, Batch, Detection, Detector
 from linksim import load_scenario
 from linksim.execution import series
 from linksim.execution.runner import execute
+from linksim.metrics import Row
 from linksim.results.crossings import Decibels, unpaired_gap
 from linksim.results.data import RunData
-from linksim.results.rows import Row
 
 Tables = dict[str, Any]
 RULES = [{"max_frames": 200}, {"max_frames": 1000}, {"frame_errors": 10}, {"frame_errors": 50}]
@@ -52,9 +52,9 @@ class DeafMMSE(Detector):
 def runs(document: Tables, seeds: range) -> Iterator[RunData]:
     scenario = load_scenario(document)
     # A fixed number of frames has the same counts in one cell as in many, and costs a quarter as much.
-    first_cell = 1 << 13 if document["stop"].keys() == {"max_frames"} else series._FIRST_CELL
+    first_cell = 1 << 13 if document["stop"].keys() == {"max_frames"} else series._FIRST_CHUNK
     for seed in seeds:
-        with patch.object(series, "_FIRST_CELL", first_cell):
+        with patch.object(series, "_FIRST_CHUNK", first_cell):
             found = execute(replace(scenario, seed=seed), None, 1)
         yield found
 

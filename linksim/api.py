@@ -11,8 +11,9 @@ from detectors.base.errors import DetectorWarning, InputError, install_advice
 from detectors.base.options import match_name
 from linksim.execution.progress import notebook_progress
 from linksim.execution.runner import execute
+from linksim.metrics import BER, error_rates
 from linksim.results.data import RunData, load_data
-from linksim.results.rows import Row
+from linksim.results.series import SeriesResult
 from linksim.results.texts import needed_table, rate_and_interval, rate_text
 from linksim.scenario import ScenarioSource, load_scenario
 
@@ -69,21 +70,25 @@ class Results(RunData):
         return pandas.DataFrame(rows).astype(dict.fromkeys(empty, float))
 
     def _repr_html_(self) -> str:
-        scenario, place = self.stored.scenario, ["detector", "modulation", "tx", "rx", *self.swept_settings]
-        level = "ebno_db" if "ebno_db" in scenario["sweep"] else "snr_db"
-        cells = [self._cells(row, place, level) for row in self.rows]
-        page = _html_table(scenario["name"], list(cells[0]), [list(row.values()) for row in cells])
-        if needed := needed_table(self.thresholds, place, level, level):
+        place, level = self.place_columns, self.stored.snr_column
+        cells = [self._cells(one, place, level) for one in self.series]
+        page = _html_table(self.stored.name, list(cells[0]), [list(row.values()) for row in cells])
+        if needed := needed_table(self.needed, place, level, level):
             page += _html_table(*needed)
         remarks = [*(f"Note: {note}" for note in self.notes), *(f"Warning: {one}" for one in self.warnings)]
         return page + "".join(f"<p>{escape(remark)}</p>" for remark in remarks)
 
-    def _cells(self, row: Row, place: list[str], level: str) -> dict[str, str]:
+    def _cells(self, result: SeriesResult, place: list[str], level: str) -> dict[str, str]:
+        row = result.row
         cells = {column: str(row[column]) for column in place} | {level: f"{row[level]:.4g}"}
         cells |= {column: f"{row[column]:,}" for column in ("frames", "frame_errors")}
-        cells["ber"], cells["95% interval"] = rate_and_interval(row, "ber")
-        others = ("coded_ber", "bler") if "code" in self.stored.scenario else ("ser", "fer")
-        return cells | {column: rate_text(row, column) for column in others} | {"status": row["status"]}
+        cells[BER.name], cells["95% interval"] = rate_and_interval(result.estimate(BER.name))
+        others = (
+            rate.name
+            for rate in error_rates()
+            if rate.after_decoder == self.stored.is_coded and rate is not BER
+        )
+        return cells | {name: rate_text(result.estimate(name)) for name in others} | {"status": result.status}
 
 
 def _html_table(caption: str, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

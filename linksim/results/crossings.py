@@ -8,8 +8,8 @@ from functools import cache
 import numpy as np
 
 from detectors.base.arrays import RealArray
-from linksim.results.counts import Tally
-from linksim.results.statistics import MEASURED, evidence, interval, relative_variances
+from linksim.metrics.counts import Tally
+from linksim.metrics.statistics import MEASURED, evidence, interval, relative_variances
 
 _DRAWS = 2000
 _TAIL = 0.025
@@ -22,6 +22,11 @@ class Decibels:
     value: float | None
     low: float
     high: float
+
+    def shifted(self, shift: float) -> "Decibels":
+        """Also rounded as tables give it."""
+        low, high, value = (round(one + shift, 4) + 0.0 for one in (self.low, self.high, self.value or 0.0))
+        return Decibels(None if self.value is None else value, low, high)
 
 
 @dataclass(frozen=True, slots=True)

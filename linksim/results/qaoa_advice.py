@@ -5,6 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from detectors.facts import Fact
 from linksim.results.runs import StoredEntry, StoredRun
 
 # `p_ml` has stopped growing if its logarithm gains less than this for each dB, or from this SNR on.
@@ -20,30 +21,29 @@ GUESSING = (
 
 def guessing_would_do(entry: StoredEntry) -> bool:
     """Whether the shots could cover a good part of the circuit's strings."""
-    about = entry.description
-    shots, qubits = about["options"].get("shots"), about["facts"].get("qubits")
-    is_circuit = about["type"] == "qaoa" and isinstance(shots, int) and isinstance(qubits, int)
-    return is_circuit and 2 * shots >= 2**qubits
+    about = entry.about
+    shots, qubits = about.options.get("shots"), about.facts.get(Fact.QUBITS)
+    if not (about.traits.runs_circuits and isinstance(shots, int) and isinstance(qubits, int)):
+        return False
+    return 2 * shots >= 1 << qubits
 
 
 def floor_notes(run: StoredRun) -> list[str]:
     """One note on the highest floor of plain QAOA, however many curves have one."""
     sweeps: dict[tuple[str, str], list[StoredEntry]] = defaultdict(list)
     for entry in run.entries:
-        options = entry.description["options"]
-        is_plain = entry.description["type"] == "qaoa" and options.get("hamiltonian") != "whitened"
-        is_control = options.get("entangle") is False or options.get("depth") == 0
+        traits = entry.about.traits
         # A noisy device has a floor of its own making.
         is_exact = "log_p_ml" in entry.counts.stats and "relative_cost_error" not in entry.counts.stats
-        if is_plain and is_exact and not is_control and "shots" in options:
-            sweeps[entry.description["detector"], entry.link].append(entry)
-    ordered = (sorted(sweep, key=lambda entry: entry.description["snr_db"]) for sweep in sweeps.values())
+        if traits.has_plain_layers and is_exact and not traits.is_control and "shots" in entry.about.options:
+            sweeps[entry.about.detector, entry.about.link].append(entry)
+    ordered = (sorted(sweep, key=lambda entry: entry.about.snr_db) for sweep in sweeps.values())
     floors = [sweep[-1] for sweep in ordered if _is_on_a_floor(sweep)]
     if not floors:
         return []
     worst = max(floors, key=_misses)
     percent = float(f"{100 * _misses(worst):.2g}")
-    is_dense = worst.description["modulation"] not in ("bpsk", "qpsk")
+    is_dense = worst.about.modulation not in ("bpsk", "qpsk")
     cure = 'encoding = "lattice"' if is_dense else 'hamiltonian = "whitened"'
     return [
         f"Plain QAOA has an error floor: by its p_ml, {worst} misses the ML vector on about "
@@ -54,11 +54,11 @@ def floor_notes(run: StoredRun) -> list[str]:
 
 def _is_on_a_floor(sweep: list[StoredEntry]) -> bool:
     top = sweep[-1]
-    snr_db, errors = top.description["snr_db"], top.counts.tallies["frames"].errors
+    snr_db, errors = top.about.snr_db, top.counts.tallies["frames"].errors
     is_flat = snr_db >= _HIGH_SNR_DB
     if len(sweep) > 1 and not is_flat:
         growth = top.counts.stats["log_p_ml"].mean - sweep[-2].counts.stats["log_p_ml"].mean
-        is_flat = growth < _FLAT_GROWTH * (snr_db - sweep[-2].description["snr_db"])
+        is_flat = growth < _FLAT_GROWTH * (snr_db - sweep[-2].about.snr_db)
     explained = _misses(top) * top.counts.frames >= _SHARE_OF_ERRORS * errors
     return is_flat and errors >= _FEWEST_ERRORS and explained
 
@@ -67,4 +67,4 @@ def _misses(entry: StoredEntry) -> float:
     """The mean of (1 − `p_ml`)^shots, taking log `p_ml` to be Gaussian."""
     logs, (nodes, weights) = entry.counts.stats["log_p_ml"], np.polynomial.hermite_e.hermegauss(32)
     p_ml = np.exp(np.minimum(logs.mean + math.sqrt(logs.variance or 0) * nodes, 0))
-    return float(np.average((1 - p_ml) ** entry.description["options"]["shots"], weights=weights))
+    return float(np.average((1 - p_ml) ** entry.about.options["shots"], weights=weights))

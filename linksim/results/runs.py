@@ -2,37 +2,91 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
-from pydantic import TypeAdapter
+from pydantic import ConfigDict, TypeAdapter
 from typing_extensions import TypedDict
 
-from linksim.results.counts import Counts, stored_counts
+from detectors.facts import Fact, Traits
+from linksim.metrics import BLER, Estimate, Metric, Row
+from linksim.metrics.counts import Counts
+from linksim.metrics.measurement import stored_counts
 from linksim.results.pairing import Paired
 
 UNFINISHED, DAMAGED = "unfinished", "damaged"
 _REPAIR = "Running the scenario again restores it from the stored counts"
 
 
+@dataclass(frozen=True, kw_only=True)
+class Description:
+    """What reports know of a curve at a point, since they read only the store."""
+
+    __pydantic_config__ = ConfigDict(revalidate_instances="always")
+
+    detector: str
+    """The curve's label on this link."""
+    label: str = ""
+    """The same without the tags that the link adds."""
+    type: str
+    family: str
+    """The label that it shares with the other curves of its [[detector]] table."""
+    options: dict[str, Any]
+    swept: list[str]
+    """Those of the options that have several values, in the label's order."""
+    facts: dict[str, Any]
+    traits: Traits = field(default_factory=Traits)
+    digests: dict[str, Any]
+    channel: str
+    modulation: str
+    tx: int
+    rx: int
+    settings: dict[str, Any] = field(default_factory=dict)
+    """The point's options that the scenario sets, by their columns."""
+    swept_settings: list[str] = field(default_factory=list)
+    snr_db: float
+    ebno_db: float
+
+    def to_json(self) -> str:
+        return json.dumps(vars(self) | {"traits": asdict(self.traits)}, default=repr)
+
+    @property
+    def angle_table(self) -> str | None:
+        return self.facts.get(Fact.ANGLE_TABLE)
+
+    @property
+    def link_cells(self) -> Row:
+        return {"channel": self.channel, "modulation": self.modulation, "tx": self.tx, "rx": self.rx}
+
+    @property
+    def link(self) -> str:
+        """Equal for points that differ in their SNR at most."""
+        return json.dumps([self.link_cells, self.settings])
+
+    def __str__(self) -> str:
+        swept = "".join(f", {name} = {self.settings[name]}" for name in self.swept_settings)
+        link = f"tx = {self.tx}, rx = {self.rx}, {self.modulation}{swept}"
+        return f'curve "{self.detector}" at {link}, SNR {self.snr_db:.4g} dB'
+
+
 @dataclass(frozen=True, slots=True)
 class StoredEntry:
+    """A series as a run left it."""
+
     series: int
-    description: dict[str, Any]
+    about: Description
     status: str
     counts: Counts
 
     @property
-    def link(self) -> str:
-        """Equal for entries whose points differ in their SNR at most."""
-        keys = ("channel", "modulation", "tx", "rx", "settings")
-        return json.dumps([self.description[key] for key in keys])
+    def description(self) -> dict[str, Any]:
+        return asdict(self.about)
+
+    def estimate(self, metric: Metric) -> Estimate | None:
+        return metric.estimate(self.counts)
 
     def __str__(self) -> str:
-        about = self.description
-        swept = "".join(f", {name} = {about['settings'].get(name)}" for name in about["swept_settings"])
-        link = f"tx = {about['tx']}, rx = {about['rx']}, {about['modulation']}{swept}"
-        return f'curve "{about["detector"]}" at {link}, SNR {about["snr_db"]:.4g} dB'
+        return str(self.about)
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,23 +119,35 @@ class StoredRun:
     def layouts(self) -> list[dict[str, Any]]:
         return self.details.layouts
 
+    @property
+    def name(self) -> str:
+        return str(self.scenario["name"])
 
-class _Description(TypedDict):
-    detector: str
-    type: str
-    family: str
-    options: dict[str, Any]
-    swept: list[str]
-    facts: dict[str, Any]
-    digests: dict[str, Any]
-    channel: str
-    modulation: str
-    tx: int
-    rx: int
-    snr_db: float
-    ebno_db: float
-    settings: dict[str, Any]
-    swept_settings: list[str]
+    @property
+    def is_coded(self) -> bool:
+        return "code" in self.scenario
+
+    @property
+    def has_costs(self) -> bool:
+        return bool(self.scenario["metrics"]["costs"] or self.scenario["metrics"]["ml"])
+
+    @property
+    def keeps_frames(self) -> bool:
+        return bool(self.scenario["metrics"]["per_frame"])
+
+    @property
+    def reference(self) -> str | None:
+        """The label that `[metrics] reference` gives."""
+        return self.scenario["metrics"].get("reference") or None
+
+    @property
+    def target_ber(self) -> float | None:
+        return self.scenario["stop"].get("target_ber") or None
+
+    @property
+    def snr_column(self) -> str:
+        """The unit in dB in which the scenario gave its sweep."""
+        return "ebno_db" if "ebno_db" in self.scenario["sweep"] else "snr_db"
 
 
 class _Metrics(TypedDict):
@@ -103,7 +169,7 @@ class _Scenario(TypedDict):
     metrics: _Metrics
 
 
-_DESCRIPTION = TypeAdapter(_Description)
+_DESCRIPTION = TypeAdapter(Description)
 _PARTS: dict[str, TypeAdapter[Any]] = {
     "scenario": TypeAdapter(_Scenario),
     "versions": TypeAdapter(dict[str, str]),
@@ -118,8 +184,7 @@ _PARTS: dict[str, TypeAdapter[Any]] = {
 def read_run(number: int, started: Any, parts: Mapping[str, Any], rows: Iterable[Any]) -> StoredRun:
     """From the JSON of the run's parts by name, and its rows of the table `entries`."""
     damage: list[str] = []
-    entries = [entry for row in rows if (entry := _entry(damage, *row))]
-    _make_way(entries)
+    entries = _with_free_columns([entry for row in rows if (entry := _entry(damage, *row))])
     found = {}
     for name in filter(parts.__contains__, _PARTS):
         try:
@@ -138,7 +203,7 @@ def _entry(
 ) -> StoredEntry | None:
     try:
         about = _description(text)
-    except (ValueError, TypeError):
+    except (ValueError, TypeError, KeyError, AttributeError):
         damage.append(
             f"The store's description of row {position + 1} is damaged, so it is left out. {_REPAIR}"
         )
@@ -151,35 +216,43 @@ def _entry(
         return entry
 
 
-def _description(text: Any) -> dict[str, Any]:
-    about = {**json.loads(text)}
-    if not about.keys() & {"settings", "swept_settings"}:  # As in format 1.
-        about |= {"settings": {}, "swept_settings": []}
-    _DESCRIPTION.validate_python(about, strict=True)
-    if not {*about["swept_settings"]} <= about["settings"].keys():
+def _description(text: Any) -> Description:
+    stored = {**json.loads(text)}
+    if ("settings" in stored) != ("swept_settings" in stored):  # Format 1 has neither.
+        raise ValueError("the settings are incomplete")
+    traits = (
+        Traits(**stored["traits"])
+        if "traits" in stored
+        else Traits.of_older_store(stored["type"], stored["options"])
+    )
+    known = {one.name: stored[one.name] for one in fields(Description) if one.name in stored}
+    about = _DESCRIPTION.validate_python(Description(**known | {"traits": traits}), strict=True)
+    if not {*about.swept_settings} <= about.settings.keys():
         raise ValueError("a swept setting has no value")
     return about
 
 
-def _make_way(entries: list[StoredEntry]) -> None:
+def _with_free_columns(entries: list[StoredEntry]) -> list[StoredEntry]:
     """Rename each setting whose column a detector's option or statistic has."""
-    taken = {name for entry in entries for name in (*entry.description["options"], *entry.counts.stats)}
+    taken = {name for entry in entries for name in (*entry.about.options, *entry.counts.stats)}
 
     def column(name: str) -> str:
         return f"link_{name}" if name in taken else name
 
-    for about in (entry.description for entry in entries):
-        about["settings"] = {column(name): value for name, value in about["settings"].items()}
-        about["swept_settings"] = list(map(column, about["swept_settings"]))
+    def renamed(about: Description) -> Description:
+        settings = {column(name): value for name, value in about.settings.items()}
+        return replace(about, settings=settings, swept_settings=list(map(column, about.swept_settings)))
+
+    return [replace(entry, about=renamed(entry.about)) for entry in entries]
 
 
 def _stand_in(entries: list[StoredEntry]) -> dict[str, Any]:
     """As much of a lost scenario as rows and reports need."""
-    is_coded = any("blocks" in entry.counts.tallies for entry in entries)
+    is_coded = any(BLER.tally_in(entry.counts) for entry in entries)
     return {
         "name": "Unknown scenario",
         "seed": "unknown",
-        "channel": {"model": entries[0].description["channel"] if entries else "unknown"},
+        "channel": {"model": entries[0].about.channel if entries else "unknown"},
         **({"code": {}} if is_coded else {}),
         "sweep": {},
         "stop": {},

@@ -1,74 +1,75 @@
 """Figures as the terminal and a notebook show them. Only a measurement is written as a plain number."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
-from linksim.results.rows import Row, evidence_of
-from linksim.results.statistics import BOUND, ROUGH
+from linksim.metrics import BER, BLER, Estimate
+from linksim.results.crossings import Decibels
+from linksim.results.thresholds import Threshold
 
-RATE_NAMES = {"ber": "BER", "coded_ber": "coded BER", "bler": "BLER"}
 _NOTHING = "–"
 
 
-def rate_text(row: Row, column: str) -> str:
+def rate_text(rate: Estimate | None) -> str:
     """An error rate in one cell: its value, or its bound, or with few errors its interval."""
-    if row.get(column) is None:
+    if rate is None:
         return _NOTHING
-    if evidence_of(row, column) == BOUND:
-        return f"< {row[f'{column}_high']:.1e}"
-    if evidence_of(row, column) == ROUGH:
-        ends = ((f"{column}_low", ROUND_FLOOR), (f"{column}_high", ROUND_CEILING))
-        low, high = (Context(1, way).create_decimal(repr(row[end])) for end, way in ends)
+    if rate.is_bound:
+        return f"< {rate.high:.1e}"
+    if rate.is_rough:
+        ends = ((rate.low, ROUND_FLOOR), (rate.high, ROUND_CEILING))
+        low, high = (Context(1, way).create_decimal(repr(end)) for end, way in ends)
         return f"{low:.0e} – {high:.0e}".replace("e+0", "")
-    return f"{row[column]:.2e}"
+    return f"{rate.value:.2e}"
 
 
-def rate_and_interval(row: Row, column: str) -> tuple[str, str]:
+def rate_and_interval(rate: Estimate | None) -> tuple[str, str]:
     """The same in two cells."""
-    if row.get(column) is None or evidence_of(row, column) == BOUND:
-        return rate_text(row, column), ""
-    rate = "rough" if evidence_of(row, column) == ROUGH else rate_text(row, column)
-    return rate, f"{row[f'{column}_low']:.1e} – {row[f'{column}_high']:.1e}"
+    if rate is None or rate.is_bound:
+        return rate_text(rate), ""
+    return "rough" if rate.is_rough else rate_text(rate), f"{rate.low:.1e} – {rate.high:.1e}"
 
 
 def needed_table(
-    thresholds: Sequence[Row], place: Sequence[str], level: str, heading: str
+    thresholds: Sequence[Threshold], place: Sequence[str], level: str, heading: str
 ) -> tuple[str, list[str], list[list[str]]] | None:
     """The title, headings and cells for the lowest target that most curves reach, of those that reach any.
 
     Args:
-        thresholds: Rows of thresholds.csv.
+        thresholds: Of one run.
         place: The columns that tell its curves apart.
         level: "snr_db" or "ebno_db".
         heading: What to call that column.
     """
-    for rate in ("bler", "ber"):
-        rows = [row for row in thresholds if row["rate"] == rate]
-        if measured := Counter(row["target"] for row in rows if row[level] is not None):
+    for rate in (BLER, BER):
+        chosen = [one for one in thresholds if one.rate is rate]
+        if measured := Counter(one.target for one in chosen if one.snr_db.value is not None):
             break
     else:
         return None
     target = min(target for target, count in measured.items() if 2 * count > max(measured.values()))
-    rows = [row for row in rows if row["target"] == target]
-    references = dict.fromkeys(row["reference"] for row in rows if row["reference"])
-    figures = {level: heading} | ({"gap_db": f"gap to {' or '.join(references)}"} if references else {})
+    chosen = [one for one in chosen if one.target == target]
+    references = " or ".join(dict.fromkeys(one.reference for one in chosen if one.reference))
+    gap = [f"gap to {references}", "95% interval"] if references else []
     return (
-        f"Needed for a {RATE_NAMES[rate]} of {target:g}",
-        [*place, *(text for name in figures.values() for text in (name, "95% interval"))],
+        f"Needed for a {rate.heading} of {target:g}",
+        [*place, heading, "95% interval", *gap],
         [
             [
-                *(str(row[name]) for name in place),
-                *(cell for name in figures for cell in _decibels(row, name)),
+                *(str(one.row[name]) for name in place),
+                *_decibels(one.needed(level)),
+                *(_decibels(one.gap_db) if gap else ()),
             ]
-            for row in rows
+            for one in chosen
         ],
     )
 
 
-def _decibels(row: Row, name: str) -> tuple[str, str]:
-    value, low, high = (
-        None if row[key] is None else f"{row[key]:z.2f}" for key in (name, f"{name}_low", f"{name}_high")
-    )
+def _decibels(figure: Decibels | None) -> tuple[str, str]:
+    if figure is None:
+        return _NOTHING, ""
+    low, high = (f"{end:z.2f}" if math.isfinite(end) else "" for end in (figure.low, figure.high))
     span = f"{low} to {high}" if low and high else f"above {low}" if low else f"below {high}" if high else ""
-    return value or _NOTHING, span
+    return _NOTHING if figure.value is None else f"{figure.value:z.2f}", span

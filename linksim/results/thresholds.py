@@ -1,86 +1,107 @@
 """The rows of thresholds.csv: the SNR that each curve needs for a rate, and its gap to the reference."""
 
 import math
+from dataclasses import dataclass, replace
 
+from linksim.metrics import ErrorRate, Row, error_rates
 from linksim.results.comparisons import Sweep, sweeps_of
 from linksim.results.crossings import Decibels, PairedCurves, Reading, snr_needed, unpaired_gap
-from linksim.results.rows import Row, link_columns, tally_of
-from linksim.results.runs import StoredRun
+from linksim.results.runs import Description, StoredRun
 
 _DECADES = {float(f"1e-{power}") for power in range(1, 13)}
+
+
+@dataclass(frozen=True, slots=True)
+class Threshold:
+    """The SNR that one curve needs for one error rate."""
+
+    about: Description
+    """Of the curve's first point."""
+    rate: ErrorRate
+    target: float
+    snr_db: Decibels
+    reference: str | None = None
+    gap_db: Decibels | None = None
+    paired: bool | None = None
+    """Whether the gap's interval allows for the two curves' erring together."""
+
+    def needed(self, column: str) -> Decibels:
+        """As "snr_db" or as "ebno_db"."""
+        return self.snr_db.shifted(self.about.ebno_db - self.about.snr_db if column == "ebno_db" else 0.0)
+
+    @property
+    def row(self) -> Row:
+        about = self.about
+        return (
+            {"detector": about.detector, **about.link_cells, **about.settings}
+            | {"rate": self.rate.name, "target": self.target}
+            | _cells("snr_db", self.needed("snr_db"))
+            | _cells("ebno_db", self.needed("ebno_db"))
+            | {"reference": self.reference, **_cells("gap_db", self.gap_db), "paired": self.paired}
+        )
 
 
 class _Curve:
     """One of a sweep's rates, at the points that have been run."""
 
-    def __init__(self, sweep: Sweep, rate: str, targets: list[float]) -> None:
-        tallies = ((entry.description["snr_db"], tally_of(entry.counts, rate)) for entry in sweep)
+    def __init__(self, sweep: Sweep, rate: ErrorRate, targets: list[float]) -> None:
+        tallies = ((entry.about.snr_db, rate.tally_in(entry.counts)) for entry in sweep)
         self.sweep, self.points = sweep, [Reading.of(snr, tally) for snr, tally in tallies if tally]
         self.needed = {target: snr_needed(self.points, target) for target in targets if self.points}
 
 
-def threshold_rows(run: StoredRun) -> list[Row]:
+def thresholds_of(run: StoredRun) -> list[Threshold]:
     """For each rate, curve and target that some curve reaches. Targets are the decades and `target_ber`."""
-    sweeps = sweeps_of(run)
-    return [row for rate in ("coded_ber", "bler", "ber") for row in _rows_of_rate(run, sweeps, rate)]
+    sweeps, rates = sweeps_of(run), sorted(error_rates(), key=lambda rate: not rate.after_decoder)
+    return [one for rate in rates if rate.has_thresholds for one in _of_rate(run, sweeps, rate)]
 
 
-def _rows_of_rate(run: StoredRun, sweeps: list[tuple[Sweep, Sweep | None]], rate: str) -> list[Row]:
-    asked = run.scenario["stop"].get("target_ber")
-    candidates = sorted(_DECADES | ({asked} if asked and rate != "bler" else set()), reverse=True)
+def _of_rate(run: StoredRun, sweeps: list[tuple[Sweep, Sweep | None]], rate: ErrorRate) -> list[Threshold]:
+    asked = {run.target_ber} if run.target_ber and rate.counts_bits else set()
+    candidates = sorted(_DECADES | asked, reverse=True)
     curves = {id(sweep): _Curve(sweep, rate, candidates) for sweep, _ in sweeps}
     reached = {one for curve in curves.values() for one, snr in curve.needed.items() if snr.value is not None}
-    targets, rows = sorted(reached, reverse=True), []
-    for sweep, reference in sweeps if targets else ():
-        curve, about = curves[id(sweep)], sweep[0].description
-        if not curve.points:
-            continue
-        gaps = _gaps(run, curve, curves[id(reference)], rate, targets) if reference else {}
-        rows += [
-            {"detector": about["detector"], **link_columns(sweep[0]), "rate": rate, "target": target}
-            | _columns("snr_db", curve.needed[target])
-            | _columns("ebno_db", curve.needed[target], about["ebno_db"] - about["snr_db"])
-            | gaps.get(target, dict.fromkeys(("reference", "gap_db", "gap_db_low", "gap_db_high", "paired")))
-            for target in targets
-        ]
-    return rows
+    targets, found = sorted(reached, reverse=True), []
+    for sweep, reference in sweeps:
+        curve, other = curves[id(sweep)], curves.get(id(reference))
+        own = [Threshold(sweep[0].about, rate, one, curve.needed[one]) for one in targets if curve.points]
+        found += _with_gaps(own, run, curve, other) if own and other and other.points else own
+    return found
 
 
-def _gaps(
-    run: StoredRun, curve: _Curve, reference: _Curve, rate: str, targets: list[float]
-) -> dict[float, Row]:
-    if not reference.points:
-        return {}
-    correlations = _correlations(run, curve.sweep, reference.sweep, rate)
+def _with_gaps(own: list[Threshold], run: StoredRun, curve: _Curve, reference: _Curve) -> list[Threshold]:
+    correlations = _correlations(run, curve.sweep, reference.sweep, own[0].rate)
     both = PairedCurves(curve.points, reference.points, correlations) if correlations else None
-    label, gaps = reference.sweep[0].description["detector"], {}
-    for target in targets:
-        gap = unpaired_gap(curve.needed[target], reference.needed[target])
-        paired = both.gap(target) if both and gap.value is not None else None
-        gaps[target] = {"reference": label, **_columns("gap_db", paired or gap), "paired": paired is not None}
-    return gaps
+    label, found = reference.sweep[0].about.detector, []
+    for one in own:
+        gap = unpaired_gap(one.snr_db, reference.needed[one.target])
+        paired = both.gap(one.target) if both and gap.value is not None else None
+        found.append(
+            replace(one, reference=label, gap_db=(paired or gap).shifted(0.0), paired=paired is not None)
+        )
+    return found
 
 
-def _correlations(run: StoredRun, sweep: Sweep, reference: Sweep, rate: str) -> dict[float, float]:
+def _correlations(run: StoredRun, sweep: Sweep, reference: Sweep, rate: ErrorRate) -> dict[float, float]:
     """Of the two curves' rates at each SNR that both ran. Empty if the store lacks one."""
-    by_snr, found = {entry.description["snr_db"]: entry for entry in reference}, {}
+    by_snr, found = {entry.about.snr_db: entry for entry in reference}, {}
     for entry in sweep:
-        other = by_snr.get(snr := entry.description["snr_db"])
+        other = by_snr.get(snr := entry.about.snr_db)
         if other is None or not (entry.counts.frames and other.counts.frames):
             continue
-        paired = run.pairs.get((entry.series, other.series), {}).get("frames" if rate == "ber" else "blocks")
+        paired = run.pairs.get((entry.series, other.series), {}).get(
+            "blocks" if rate.after_decoder else "frames"
+        )
         if paired is None:
             return {}
         # The frames that only the longer series saw dilute it.
         fewer, more = sorted((entry.counts.frames, other.counts.frames))
-        on_shared = paired.unit_correlation if rate == "bler" else paired.bit_correlation
+        on_shared = paired.bit_correlation if rate.counts_bits else paired.unit_correlation
         found[snr] = on_shared * math.sqrt(fewer / more)
     return found
 
 
-def _columns(name: str, figure: Decibels, shift: float = 0.0) -> Row:
-    figures = {name: figure.value, f"{name}_low": figure.low, f"{name}_high": figure.high}
-    return {
-        column: None if value is None or not math.isfinite(value) else round(value + shift, 4) + 0.0
-        for column, value in figures.items()
-    }
+def _cells(name: str, figure: Decibels | None) -> Row:
+    figures = (figure.value, figure.low, figure.high) if figure else (None, None, None)
+    finite = (value if value is not None and math.isfinite(value) else None for value in figures)
+    return dict(zip((name, f"{name}_low", f"{name}_high"), finite, strict=True))

@@ -2,10 +2,10 @@
 
 from collections import Counter, defaultdict
 
-from linksim.results.comparisons import EXACT_TYPES, sweeps_of, with_references
+from linksim.metrics.statistics import BOUND, FEW_ERRORS, ROUGH, evidence
+from linksim.results.comparisons import sweeps_of, with_references
 from linksim.results.qaoa_advice import GUESSING, floor_notes, guessing_would_do
 from linksim.results.runs import UNFINISHED, StoredEntry, StoredRun
-from linksim.results.statistics import BOUND, FEW_ERRORS, ROUGH, evidence
 
 _NAMED_CURVES = 8
 
@@ -13,9 +13,9 @@ _NAMED_CURVES = 8
 def warnings_of(run: StoredRun) -> list[str]:
     affected: dict[str, Counter[str]] = defaultdict(Counter)
     for entry in run.entries:
-        for doubt in _doubts(entry, run):
-            affected[doubt][entry.description["detector"]] += 1
-    listed = [f"{doubt}: {listing(points)}" for doubt, points in affected.items()]
+        for warning in _warnings(entry, run):
+            affected[warning][entry.about.detector] += 1
+    listed = [f"{warning}: {listing(points)}" for warning, points in affected.items()]
     return [*run.damage, *listed, *run.details.warnings]
 
 
@@ -23,13 +23,13 @@ def notes_of(run: StoredRun) -> list[str]:
     """The run's own notes, and why cells are empty that a reader would expect to be filled."""
     notes = [*run.notes, *floor_notes(run)]
     sweeps = sweeps_of(run)
-    if not run.scenario["metrics"].get("reference"):
-        links = Counter(sweep[0].link for sweep, reference in sweeps if reference is None)
+    if not run.reference:
+        links = Counter(sweep[0].about.link for sweep, reference in sweeps if reference is None)
         notes += dict.fromkeys(
-            f'Where "{sweep[0].description["detector"]}" ran out of nodes it is not ML, so no curve is '
+            f'Where "{sweep[0].about.detector}" ran out of nodes it is not ML, so no curve is '
             "compared with it. Raise max_nodes, or name it in [metrics] reference."
             for sweep, reference in sweeps
-            if sweep[0].description["type"] in EXACT_TYPES and reference is None and links[sweep[0].link] > 1
+            if sweep[0].about.traits.is_exact and reference is None and links[sweep[0].about.link] > 1
         )
     if any(entry.counts.frames and "symbols" not in entry.counts.tallies for entry in run.entries):
         pairs = (run.pairs.get((one.series, other.series)) for one, other in with_references(run))
@@ -45,12 +45,12 @@ def listing(points: Counter[str]) -> str:
     return ", ".join(named[:_NAMED_CURVES]) + rest
 
 
-def _doubts(entry: StoredEntry, run: StoredRun) -> list[str]:
+def _warnings(entry: StoredEntry, run: StoredRun) -> list[str]:
     counts = entry.counts
     share = {name: moments.mean for name, moments in counts.stats.items()}
     errors = evidence(counts.deciding[1]) if counts.frames else None
     command = "the same command without --fresh" if run.details.fresh else "the same command"
-    doubts = {
+    warnings = {
         f"Not finished; {command} carries on": entry.status == UNFINISHED,
         "Stopped at the device budget": entry.status == "budget",
         "No errors, so the BER is only an upper bound": errors == BOUND,
@@ -63,4 +63,4 @@ def _doubts(entry: StoredEntry, run: StoredRun) -> list[str]:
         > 0.5,
         GUESSING: guessing_would_do(entry),
     }
-    return [doubt for doubt, applies in doubts.items() if applies]
+    return [warning for warning, applies in warnings.items() if applies]

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import linksim
-from linksim.results.counts import Tally
+from linksim.metrics.counts import Tally
 from linksim.results.crossings import Decibels, PairedCurves, Reading, snr_needed, unpaired_gap
 from linksim.results.pairing import pair
 

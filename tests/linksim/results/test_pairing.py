@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from linksim.results import patterns
+from linksim.metrics import patterns
 from linksim.results.pairing import Paired, pair
 
 

@@ -2,6 +2,7 @@
 
 import pytest
 
+from linksim.metrics import Estimate
 from linksim.results.texts import rate_and_interval, rate_text
 
 
@@ -16,5 +17,5 @@ from linksim.results.texts import rate_and_interval, rate_text
     ],
 )
 def test_how_a_rate_is_written(evidence, figures, alone, beside):
-    row = dict(zip(("ber", "ber_low", "ber_high"), figures, strict=True), evidence=evidence)
-    assert (rate_text(row, "ber"), rate_and_interval(row, "ber")) == (alone, beside)
+    rate = evidence and Estimate(*figures, evidence)
+    assert (rate_text(rate), rate_and_interval(rate)) == (alone, beside)

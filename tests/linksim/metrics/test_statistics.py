@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import binomtest
 
-from linksim.results.counts import Counts, Moments, Tally
-from linksim.results.statistics import interval
+from linksim.metrics.counts import Counts, Moments, Tally
+from linksim.metrics.statistics import interval
 
 
 @settings(derandomize=True, deadline=None, database=None)

@@ -1,0 +1,124 @@
+"""Figures with their 95% intervals, above all for rates whose errors come in bursts."""
+
+import math
+from dataclasses import dataclass, replace
+
+from scipy.special import betaincinv, ndtri, stdtrit
+
+from linksim.metrics.counts import Moments, Tally
+
+FEW_ERRORS = 10
+"""Fewer independent errors than this leave a rate uncertain by a factor of about two."""
+MEASURED, ROUGH, BOUND = "measured", "few_errors", "bound"
+_TAIL = 0.025
+
+
+@dataclass(frozen=True, slots=True)
+class Estimate:
+    """A figure and its 95% interval. Where that is not known, both ends equal the figure."""
+
+    value: float
+    low: float
+    high: float
+    evidence: str = MEASURED
+
+    @staticmethod
+    def exactly(value: float) -> "Estimate":
+        return Estimate(value, value, value)
+
+    def with_evidence(self, stated: str | None) -> "Estimate":
+        """For a rate from a table, which may not state its evidence."""
+        return replace(self, evidence=BOUND if self.value == 0 else ROUGH if stated == ROUGH else MEASURED)
+
+    @property
+    def is_bound(self) -> bool:
+        """No errors were seen, so only `high` says anything."""
+        return self.evidence == BOUND
+
+    @property
+    def is_rough(self) -> bool:
+        """So few errors were seen that only the interval says anything."""
+        return self.evidence == ROUGH
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether the value itself may be quoted."""
+        return not (self.is_bound or self.is_rough)
+
+
+def rate_of(tally: Tally) -> Estimate:
+    return Estimate(tally.rate, *interval(tally), evidence(tally))
+
+
+def mean_of(moments: Moments, draws: int, highest: float = math.inf) -> Estimate:
+    """Student's interval. Frames that share a channel draw may be wholly alike, so each draw counts once."""
+    mean, variance = moments.mean, moments.variance
+    if variance is None or not math.isfinite(variance) or draws < 2:
+        return Estimate.exactly(mean)
+    margin = float(stdtrit(draws - 1, 1 - _TAIL)) * math.sqrt(variance / draws)
+    return Estimate(mean, mean - margin, min(mean + margin, max(mean, highest)))
+
+
+def share_of(mean: float, draws: int) -> Estimate:
+    """Clopper–Pearson, which keeps a width where every frame agrees."""
+    share = min(max(mean, 0.0), 1.0)
+    hits = share * draws
+    low = betaincinv(hits, draws - hits + 1, _TAIL) if share > 0 else 0.0
+    high = betaincinv(hits + 1, draws - hits, 1 - _TAIL) if share < 1 else 1.0
+    return Estimate(mean, min(mean, float(low)), max(mean, float(high)))
+
+
+def evidence(tally: Tally) -> str:
+    """Whether the rate is a measurement. Errors in one frame or channel draw count as one."""
+    hit = tally.all_groups_hit
+    return MEASURED if hit >= FEW_ERRORS else ROUGH if hit else BOUND
+
+
+def interval(tally: Tally) -> tuple[float, float]:
+    """A 95% interval for the tally's error rate.
+
+    It is the Clopper–Pearson interval after dividing errors and trials by the *burst weight*: how much
+    larger the variance between groups is than independent trials would make it. Groups of one trial give
+    that interval exactly.
+
+    The upper end allows for one further burst, as Clopper–Pearson allows for one further error. Burst sizes
+    are skewed, and a short run often misses the large ones. So that burst is three times the weight seen,
+    plus a share of a wholly wrong group that shrinks as bursts are seen. With no errors this gives the
+    bound on the rate of wrong groups, which holds for any bursts.
+    """
+    errors, trials, rate = tally.errors, tally.trials, tally.rate
+    largest = min(tally.group_size, trials)
+    variance = _variance_of_errors(tally)
+
+    def weight(total: float, spread: float) -> float:
+        independent = total * (1 - rate)
+        return min(largest, max(1.0, spread / independent)) if independent else largest
+
+    burst = weight(errors, variance)
+    low = betaincinv(errors / burst, (trials - errors) / burst + 1, _TAIL) if errors else 0.0
+    if errors == trials:
+        return float(low), 1.0
+    further = min(largest, 3 * burst + largest / (tally.all_groups_hit + 1))
+    burst = weight(errors + further, variance + further**2)
+    return float(low), float(betaincinv((errors + further) / burst, (trials - errors) / burst, 1 - _TAIL))
+
+
+def relative_variances(tally: Tally) -> tuple[float, float]:
+    """The variance of the rate's logarithm, and what one typical burst more or less would add to it."""
+    squares = tally.squared_errors + sum(errors**2 for _, _, errors in tally.partial)
+    hit = tally.all_groups_hit
+    # Where errors are rare, their spread is known from the groups that have some, not from all.
+    widening = float(stdtrit(hit - 1, _TAIL) / stdtrit(tally.all_groups - 1, _TAIL)) ** 2
+    return _variance_of_errors(tally) * widening / tally.errors**2, squares / hit / tally.errors**2
+
+
+def _variance_of_errors(tally: Tally) -> float:
+    """The variance of the error count, estimated between groups and widened as Student's t is."""
+    groups = tally.all_groups
+    if groups < 2:
+        return float("inf")
+    expected = tally.rate * tally.group_size
+    scatter = tally.squared_errors - 2 * expected * tally.group_errors + tally.groups * expected**2
+    scatter += sum((errors - tally.rate * trials) ** 2 for _, trials, errors in tally.partial)
+    widening = float(stdtrit(groups - 1, _TAIL) / ndtri(_TAIL)) ** 2
+    return max(0.0, scatter) * groups / (groups - 1) * widening
