@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from detectors.base.errors import DetectorError, DetectorWarning, InputError
 
 if TYPE_CHECKING:
+    from detectors.base.job_journal import job_journal as job_journal
     from detectors.base.machine import limit_threads as limit_threads
     from detectors.batch import Batch as Batch
     from detectors.batch import LinkShape as LinkShape
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
     from detectors.circuits.contract import Backend as Backend
     from detectors.circuits.contract import Circuits as Circuits
     from detectors.circuits.contract import CircuitShape as CircuitShape
-    from detectors.circuits.ibm.journal import job_journal as job_journal
     from detectors.classical.amp import MessagePassing as MessagePassing
     from detectors.classical.ep import ExpectationPropagation as ExpectationPropagation
     from detectors.classical.exhaustive import ExhaustiveML as ExhaustiveML
@@ -84,7 +84,7 @@ _HOMES = {
     "Split": "reductions.splitting",
     "SionnaDetector": "sionna_bridge.detector",
     "to_sionna": "sionna_bridge.block",
-    "job_journal": "circuits.ibm.journal",
+    "job_journal": "base.job_journal",
     "detect_stream": "streaming",
     "solve_binary_least_squares": "least_squares.solver",
     "BinarySolution": "least_squares.solver",

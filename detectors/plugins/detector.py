@@ -10,8 +10,7 @@ from detectors.base.options import Options
 from detectors.batch import Batch, LinkShape
 from detectors.contract import Detection, Detector
 from detectors.facts import Facts, Workload
-from detectors.plugins.loading import UserObject
-from detectors.plugins.loading import checked_stats as checked_stats
+from detectors.plugins.loading import UserObject, checked_stats
 
 ENTRY_POINT_GROUP = "linksim.detectors"
 

@@ -33,7 +33,6 @@ class Fingerprint:
 
     def __init__(self) -> None:
         self.blind_spots: list[str] = []
-        self.doubts = self.blind_spots
         self.modules: set[str] = set()
         """Those whose classes and functions were described by name alone."""
         self.texts: set[str] = set()

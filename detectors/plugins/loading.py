@@ -68,10 +68,6 @@ class UserObject:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, instance=cloudpickle.loads(state["instance"]))
 
-    @property
-    def doubts(self) -> list[str]:
-        return self.blind_spots
-
     def identity(self) -> dict[str, Any]:
         """The options, the code and the files that they name. `blind_spots` says what that may miss."""
         return dict(self._identity)
