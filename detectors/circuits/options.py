@@ -80,7 +80,7 @@ class BackendOptions(BuiltInOptions):
             return list(self._plug_in.user.blind_spots)
         if self.device is not None and not is_fake(self.device):
             return [f"the calibration of {self.device} changes from day to day"]
-        return list(self.sampler.doubts) if self.sampler else []
+        return list(self.sampler.blind_spots) if self.sampler else []
 
     def _settings(self) -> BackendSettings:
         kind = BUILT_IN[self.backend].options

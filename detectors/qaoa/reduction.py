@@ -9,7 +9,7 @@ from pydantic import Field
 from angle_tables.schema import Encoding
 from detectors.base.errors import InputError
 from detectors.base.options import Options
-from detectors.batch import Batch, LinkShape
+from detectors.batch import LLR_LIMIT, Batch, LinkShape
 from detectors.classical import exhaustive
 from detectors.contract import Detector
 from detectors.qaoa.circuit_sampler import BestShot, CircuitSampler
@@ -22,7 +22,6 @@ from detectors.samplers.detector import SamplingDetector
 from detectors.samplers.guessing import RandomGuessing
 from detectors.samplers.scoring import Draw, Scoring
 from detectors.samplers.strings import Samples
-from detectors.soft import LLR_LIMIT
 
 
 class ReductionOptions(Options):

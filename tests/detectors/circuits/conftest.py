@@ -8,9 +8,10 @@ import pytest
 from scipy.linalg import expm
 from scipy.stats import chisquare
 
+from detectors.base.job_journal import job_journal
 from detectors.base.randomness import frame_seeds
 from detectors.circuits.contract import Circuits, Hamiltonians
-from detectors.circuits.ibm.journal import Journal, job_journal
+from detectors.circuits.ibm.journal import Journal
 from detectors.circuits.options import BackendOptions
 from detectors.ising import ising_from_link
 
