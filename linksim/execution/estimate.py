@@ -4,10 +4,9 @@ import warnings
 from dataclasses import dataclass
 
 from detectors.batch import LinkShape
-from detectors.contract import Facts, facts_in_turn
+from detectors.facts import Facts, facts_in_turn
 from linksim.execution.chunks import Chunk, ChunkCounter
 from linksim.execution.pools import hide_table_warnings
-from linksim.execution.series import seconds_per_frame
 from linksim.scenario import Scenario
 
 _TRIAL_SECONDS = 0.03
@@ -40,7 +39,7 @@ def estimate(scenario: Scenario, *, timing: bool) -> list[Estimate]:
         calls = sum(code.passes if (code := scenario.points[index].code) else 1 for index in points)
         for index, curve in enumerate(scenario.curves):
             workload = curve.detector.workload(link)
-            each = seconds_per_frame(scenario.points[middle], workload)
+            each = curve.seconds_per_frame(scenario.points[middle])
             measured = timing and not workload.remote and each * group < _LONGEST_TRIAL_SECONDS
             if measured:
                 trial = group * max(

@@ -11,9 +11,9 @@ from typing import Any
 from detectors.base.errors import InputError
 from linksim.errors import OutputError
 from linksim.files.writing import new_file
+from linksim.metrics import BER, Row
 from linksim.results.chunk_table import DamagedError
 from linksim.results.data import RunData
-from linksim.results.rows import Row
 from linksim.results.store import Store
 
 _FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
@@ -32,22 +32,16 @@ def write_all(results: RunData, store: Store, directory: Path) -> None:
 
 def write_tables(results: RunData, store: Store, directory: Path) -> None:
     """results.csv, and each other table that has rows."""
-    tables = {
-        "results.csv": results.rows,
-        "comparison.csv": results.comparisons,
-        "thresholds.csv": results.thresholds,
-        "shots.csv": results.rows_by_shots,
-    }
-    for name, rows in tables.items():
+    for name, rows in results.tables.items():
         if rows:
             _write_csv(directory / name, list(rows[0]), rows)
         elif _is_ours(directory / name):
             # The last run's table would pass for this one's.
             (directory / name).unlink()
-    if results.stored.scenario["metrics"]["per_frame"]:
-        place = ["detector", "modulation", "tx", "rx", *results.swept_settings, "snr_db"]
+    if results.stored.keeps_frames:
+        place = [*results.place_columns, "snr_db"]
         stats = [name for entry in results.stored.entries for name in entry.counts.stats]
-        columns = list(dict.fromkeys([*place, "frame", "bit_errors", *stats]))
+        columns = list(dict.fromkeys([*place, "frame", BER.errors_column, *stats]))
         _write_csv(directory / "frames.csv", columns, _frame_rows(results, store, place))
 
 

@@ -60,9 +60,9 @@ def reuse_warnings(series: Sequence[Series], *, fresh: bool, has_journal: bool) 
                 "--fresh sends no job to a device twice, so stored jobs and their counts were kept; to pay "
                 "for new ones, choose another --out"
             ][label] += 1
-        for doubt in one.curve.doubts if one.reused_frames else ():
+        for risk in one.curve.identity_warnings if one.reused_frames else ():
             remedy = "choose another --out" if one.workload.remote else "use --fresh"
-            affected[f"{doubt.rstrip('.')}. Reused counts may be stale; if in doubt, {remedy}"][label] += 1
+            affected[f"{risk.rstrip('.')}. Reused counts may be stale; if in doubt, {remedy}"][label] += 1
     return [f"{text}: {listing(points)}" for text, points in affected.items()]
 
 

@@ -80,7 +80,7 @@ class _Run:
             kept, damage = outputs.keep_earlier(opened, out, {one.id for one in self.series}, fresh=fresh)
             notes += ["", *kept]
             self._warnings += damage
-        opened.begin_run(scenario.resolved, _versions(), [(one.id, _description(one)) for one in self.series])
+        opened.begin_run(scenario.resolved, _versions(), [(one.id, one.describe()) for one in self.series])
         opened.set_details(fresh=fresh, layouts=remarks.layouts(scenario))
 
     def save(self) -> None:
@@ -133,36 +133,6 @@ def _pool(
         and sum(one.expected_frames() - one.counts.frames for one in local) < _SMALL_RUN_FRAMES
     )
     return local_pool(scenario, 1 if is_small else workers)
-
-
-def _description(series: Series) -> dict[str, Any]:
-    """What reports need to know about a series, since they read only the store."""
-    curve, point, link = series.curve, series.point, series.point.link
-    return {
-        "detector": curve.label_on(link),
-        "label": curve.label,
-        "type": curve.type,
-        "family": curve.family,
-        "options": {
-            **{
-                key: getattr(curve.detector, key)
-                for key in ("depth", "shots")
-                if hasattr(curve.detector, key)
-            },
-            **curve.options,
-        },
-        "swept": curve.swept,
-        "facts": curve.detector.describe(link, series.max_frames),
-        "digests": curve.detector.data_digests(link),
-        "channel": point.model,
-        "modulation": link.constellation.name,
-        "tx": link.tx,
-        "rx": link.rx,
-        "settings": point.settings,
-        "swept_settings": point.swept,
-        "snr_db": point.snr_db,
-        "ebno_db": round(point.ebno_db, 8) + 0.0,
-    }
 
 
 @cache

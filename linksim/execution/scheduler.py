@@ -9,7 +9,7 @@ from pathlib import Path
 from detectors.base import machine
 from detectors.base.errors import BudgetExhaustedError, DetectorError
 from detectors.base.jit import watch_compiling
-from detectors.circuits.ibm.journal import job_journal
+from detectors.base.job_journal import job_journal
 from linksim.execution.chunks import Chunk, ChunkCounter, Outcome
 from linksim.execution.pools import Pool, settle
 from linksim.execution.progress import Watcher

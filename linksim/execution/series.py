@@ -8,25 +8,16 @@ order, and however often the run was interrupted.
 from functools import cached_property
 from typing import Any
 
-from detectors.contract import Workload
 from linksim.execution import stopping
 from linksim.execution.chunks import Chunk, Outcome
-from linksim.link.points import Point
-from linksim.results.counts import Counts
-from linksim.results.store import UNFINISHED, Store
+from linksim.metrics.counts import Counts
+from linksim.results.runs import UNFINISHED, Description
+from linksim.results.store import Store
 from linksim.scenario import Scenario
 
 _CHUNK_SECONDS = 0.25
 _FIRST_CHUNK = 16
 _LARGEST_CHUNK = 1 << 18
-
-
-def seconds_per_frame(point: Point, workload: Workload) -> float:
-    """A rough cost of making, detecting and counting one frame."""
-    passes, per_bit = (point.code.passes, point.code.seconds_per_bit) if point.code else (1, 0.0)
-    channel = 2e-8 if point.channel.matrices_per_draw == 1 else 1e-6
-    link = point.link
-    return passes * workload.seconds_per_frame + channel * link.tx * link.rx + per_bit * link.spins
 
 
 class Series:
@@ -44,7 +35,7 @@ class Series:
         self._place, self._store = (curve, point), store
         self._group = self.point.frames_per_group
         self.max_frames = -(-self.curve.stop.max_frames // self._group) * self._group
-        self._seconds_per_frame = seconds_per_frame(self.point, self.workload)
+        self._seconds_per_frame = self.curve.seconds_per_frame(self.point)
         size = self.workload.batch_frames or min(_LARGEST_CHUNK, _CHUNK_SECONDS / self._seconds_per_frame)
         if (affordable := self.workload.affordable_frames) is not None and affordable < size:
             size = max(1, affordable // len(scenario.points))  # Each point gets a share of a small budget.
@@ -57,13 +48,34 @@ class Series:
         self._ahead: dict[int, tuple[Counts, bool]] = {}
 
     def _identity(self, scenario: Scenario) -> dict[str, Any]:
-        detector = self.curve.detector
         return {
             "seed": scenario.seed,
             **self.point.identity,
-            "detector": [self.curve.type, detector.identity(), detector.data_digests(self.point.link)],
+            **self.curve.identity(self.point),
             "metrics": scenario.metrics.identity(),
         }
+
+    def describe(self) -> Description:
+        curve, point, link = self.curve, self.point, self.point.link
+        return Description(
+            detector=curve.label_on(link),
+            label=curve.label,
+            type=curve.type,
+            family=curve.family,
+            options=curve.detector.options_in_effect(link) | curve.options,
+            swept=list(curve.swept),
+            facts=curve.detector.describe(link, self.max_frames),
+            traits=curve.detector.traits(link),
+            digests=curve.detector.data_digests(link),
+            channel=point.model,
+            modulation=link.constellation.name,
+            tx=link.tx,
+            rx=link.rx,
+            settings=point.settings,
+            swept_settings=list(point.swept),
+            snr_db=point.snr_db,
+            ebno_db=round(point.ebno_db, 8) + 0.0,
+        )
 
     @property
     def finished(self) -> bool:

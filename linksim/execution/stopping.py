@@ -7,9 +7,9 @@ share a draw, every rule waits until errors have been seen in many draws.
 from collections.abc import Iterable
 
 from linksim.link.points import Point
-from linksim.results.counts import Counts
+from linksim.metrics.counts import Counts
+from linksim.metrics.statistics import FEW_ERRORS, interval
 from linksim.results.runs import UNFINISHED
-from linksim.results.statistics import FEW_ERRORS, interval
 from linksim.scenario.sections import Stop
 
 _GROUPS_WITH_ERRORS = 20

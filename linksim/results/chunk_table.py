@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from detectors.base.arrays import Array
-from linksim.results import patterns
-from linksim.results.counts import Counts, stored_counts
+from linksim.metrics import BER, patterns
+from linksim.metrics.counts import Counts
+from linksim.metrics.measurement import check_chunk, stored_counts
 
 _JOINED = "chunks LEFT JOIN patterns USING (series, start, stop)"
 _ONE = "series = ? AND start = ? AND stop = ?"
@@ -89,7 +90,7 @@ class ChunkTable:
                 raise MissingError
             try:
                 yield (
-                    _records(figures, stop - start)["bit_errors"]
+                    _records(figures, stop - start)[BER.errors_column]
                     if packed is None
                     else patterns.unpack(packed)
                 )
@@ -111,18 +112,14 @@ class ChunkTable:
         return next(iter(self._database.execute(query, (series, start, limit)).fetchall()), None)
 
 
-def _checked(frames: int, text: str, figures: bytes | None, *packed: bytes | None) -> Counts:
+def _checked(
+    count: int, text: str, figures: bytes | None, frames: bytes | None, blocks: bytes | None
+) -> Counts:
     counts = stored_counts(text)
-    if counts.frames != frames:
+    if counts.frames != count:
         raise ValueError("the counts are of other frames")
-    if figures is not None and _records(figures, frames)["bit_errors"].sum() != counts.tallies["bits"].errors:
-        raise ValueError("the frames' figures disagree with the counts")
-    for pattern, units, bits in zip(packed, ("frames", "blocks"), ("bits", "coded_bits"), strict=True):
-        if pattern is not None:
-            errors, tally = patterns.unpack(pattern), counts.tallies[units]
-            found = len(errors), int(np.count_nonzero(errors)), int(errors.sum())
-            if found != (tally.trials, tally.errors, counts.tallies[bits].errors):
-                raise ValueError("the pattern disagrees with the counts")
+    records = None if figures is None else _records(figures, count)
+    check_chunk(counts, records, {"frames": frames, "blocks": blocks})
     return counts
 
 
@@ -131,6 +128,6 @@ def _records(packed: bytes, frames: int) -> Array:
         records: Array = np.lib.format.read_array(io.BytesIO(packed), allow_pickle=False)
     except (TypeError, EOFError, SyntaxError, tokenize.TokenError) as error:
         raise ValueError(str(error)) from None
-    if records.shape != (frames,) or "bit_errors" not in (records.dtype.names or ()):
+    if records.shape != (frames,) or BER.errors_column not in (records.dtype.names or ()):
         raise ValueError("the figures are of other frames")
     return records

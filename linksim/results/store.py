@@ -17,16 +17,15 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from linksim.link.points import digest_of
+from linksim.metrics.counts import Counts
+from linksim.metrics.measurement import units_per_group
 from linksim.results import database
 from linksim.results.chunk_table import ChunkTable, DamagedError, MissingError
 from linksim.results.comparisons import with_references
-from linksim.results.counts import Counts
-from linksim.results.database import FILE_NAME, FORMAT
 from linksim.results.pairing import Paired, pair
-from linksim.results.runs import UNFINISHED, StoredEntry, StoredRun, read_run
+from linksim.results.runs import UNFINISHED, Description, StoredEntry, StoredRun, read_run
 
-__all__ = ["FILE_NAME", "FORMAT", "UNFINISHED", "Store", "StoredEntry", "StoredRun", "reading", "writing"]
-
+FILE_NAME = database.FILE_NAME
 _PAIRS = TypeAdapter(dict[str, Paired])
 
 
@@ -66,7 +65,7 @@ class Store:
         self,
         scenario: dict[str, Any],
         versions: dict[str, str],
-        entries: Sequence[tuple[int, dict[str, Any]]],
+        entries: Sequence[tuple[int, Description]],
     ) -> None:
         """Start a run of these series, each given by its id and its description."""
         row = (
@@ -81,7 +80,7 @@ class Store:
         self._database.executemany(
             "INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?)",
             [
-                (self._run, position, series, json.dumps(description, default=repr), UNFINISHED, nothing)
+                (self._run, position, series, description.to_json(), UNFINISHED, nothing)
                 for position, (series, description) in enumerate(entries)
             ],
         )
@@ -140,12 +139,8 @@ class Store:
         return {}
 
     def _pair(self, entry: StoredEntry, reference: StoredEntry) -> dict[str, Paired]:
-        counts, found = entry.counts, {}
-        per_group = {"frames": counts.tallies["frames"].group_size}
-        if blocks := counts.tallies.get("blocks"):
-            # Frames that share a codeword are not independent either.
-            per_group = {"frames": counts.frames // blocks.all_groups, "blocks": blocks.group_size}
-        for unit, size in per_group.items():
+        found = {}
+        for unit, size in units_per_group(entry.counts).items():
             ours, theirs = (
                 self.chunks.errors(one.series, one.counts.frames, unit) for one in (entry, reference)
             )

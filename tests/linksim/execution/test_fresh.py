@@ -110,7 +110,7 @@ def test_a_fresh_run_pays_for_nothing_twice_and_says_so(scenario, tmp_path, monk
 
 
 def test_what_cannot_be_identified_is_a_warning_once_points_are_reused(scenario, tmp_path, monkeypatch):
-    monkeypatch.setattr(Curve, "doubts", property(lambda _: ["Its weights cannot be identified."]))
+    monkeypatch.setattr(Curve, "identity_warnings", property(lambda _: ["Its weights cannot be identified."]))
     assert not run(scenario(), tmp_path).warnings
     with pytest.warns(Warning, match="weights cannot be identified. Reused counts may be stale.*--fresh"):
         run(scenario(), tmp_path)
