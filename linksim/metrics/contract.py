@@ -20,6 +20,7 @@ from linksim.metrics.statistics import Estimate, mean_of, rate_of, share_of
 from linksim.receiver.chain import Reception
 from linksim.scenario.sections import Metrics
 
+Role = Literal["link", "cost", "diagnostic", "working"]
 Row = dict[str, Any]
 """A row of a CSV file, by column. An empty cell is None."""
 
@@ -82,7 +83,7 @@ class Metric(ABC):
     heading = ""
     """In a table; likewise."""
     scale: Literal["log", "linear", "auto"] = "auto"
-    role: Literal["link", "cost", "diagnostic", "working"] = "diagnostic"
+    role: Role = "diagnostic"
     """A figure of the link gets a plot and a place beside the counts. One of costs gets a plot if `[metrics]`
     asks for costs. A working figure is a step towards others, and is only in results.csv."""
     after_decoder = False

@@ -5,7 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from detectors.base.arrays import Array, RealArray
-from linksim.metrics.contract import Mean, Metric, Observation
+from linksim.metrics.contract import Mean, Metric, Observation, Role
 from linksim.metrics.counts import Counts
 from linksim.metrics.statistics import Estimate
 
@@ -14,7 +14,7 @@ _TIED = 1e-12
 
 
 class CostFigure(Mean):
-    role = "working"
+    role: Role = "working"
     needs_ml = False
     needs: tuple[str, ...] = ()
     """Statistics that only some detectors report."""
@@ -59,7 +59,7 @@ class CostGap(CostFigure):
     name, description, needs = "cost_gap", "`mean_cost` less `best_cost`.", ("mean_cost",)
 
     def formula(self, seen: Observation) -> Array:
-        return np.subtract(seen.stats["mean_cost"], seen.stats["best_cost"])
+        return np.asarray(seen.stats["mean_cost"] - seen.stats["best_cost"])
 
 
 class ShotVariance(CostFigure):
@@ -67,7 +67,7 @@ class ShotVariance(CostFigure):
     needs = ("mean_cost", "mean_square_cost")
 
     def formula(self, seen: Observation) -> Array:
-        return np.subtract(seen.stats["mean_square_cost"], seen.stats["mean_cost"] ** 2)
+        return np.asarray(seen.stats["mean_square_cost"] - seen.stats["mean_cost"] ** 2)
 
 
 class MLCost(CostFigure):

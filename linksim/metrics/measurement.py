@@ -97,13 +97,8 @@ def check_chunk(counts: Counts, per_frame: Array | None, packed: Mapping[str, by
         raise ValueError("the frames' figures disagree with the counts")
     for unit, pattern in packed.items():
         if pattern is not None:
-            errors, (bits, units) = (
-                patterns.unpack(pattern),
-                (counts.tallies[one.tally] for one in UNITS[unit]),
-            )
-            if (len(errors), np.count_nonzero(errors), errors.sum()) != (
-                units.trials,
-                units.errors,
-                bits.errors,
-            ):
+            errors = patterns.unpack(pattern)
+            bits, units = (counts.tallies[rate.tally] for rate in UNITS[unit])
+            found = len(errors), int(np.count_nonzero(errors)), int(errors.sum())
+            if found != (units.trials, units.errors, bits.errors):
                 raise ValueError("the pattern disagrees with the counts")

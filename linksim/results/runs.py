@@ -220,13 +220,12 @@ def _description(text: Any) -> Description:
     stored = {**json.loads(text)}
     if ("settings" in stored) != ("swept_settings" in stored):  # Format 1 has neither.
         raise ValueError("the settings are incomplete")
-    traits = (
-        Traits(**stored["traits"])
-        if "traits" in stored
-        else Traits.of_older_store(stored["type"], stored["options"])
-    )
+    if "traits" in stored:
+        stored["traits"] = Traits(**stored["traits"])
+    else:
+        stored["traits"] = Traits.of_older_store(stored["type"], stored["options"])
     known = {one.name: stored[one.name] for one in fields(Description) if one.name in stored}
-    about = _DESCRIPTION.validate_python(Description(**known | {"traits": traits}), strict=True)
+    about = _DESCRIPTION.validate_python(Description(**known), strict=True)
     if not {*about.swept_settings} <= about.settings.keys():
         raise ValueError("a swept setting has no value")
     return about
