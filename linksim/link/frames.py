@@ -22,8 +22,6 @@ _BITS, _CHANNEL, _ESTIMATE, _NOISE, _DETECTOR = range(5)
 _SMALL_BLOCK = 1 << 18
 _NOTABLE_FILLER = 0.05
 
-Frames = Transmission
-
 
 class FrameSource:
     """The frames of one point. Each `purpose` has frames of its own, so training never sees a run's."""

@@ -2,14 +2,13 @@
 
 import time
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from detectors.base.arrays import Array, BitArray, RealArray
 from detectors.contract import Detection, Detector
 from linksim.coding.belief_propagation import DECODER_LLR_LIMIT
-from linksim.link.transmission import Signal, Transmission
+from linksim.link.transmission import Signal
 
 
 def detect(
@@ -28,13 +27,6 @@ def detect(
         first_frame=signal.first_frame + span.start,
         prior=prior,
     )
-
-
-def receive(source: Any, detector: Detector, frames: Transmission, start: int, llr: RealArray) -> Any:
-    from types import SimpleNamespace
-
-    decided, seconds = decode_in_passes(detector, frames.signal, llr)
-    return SimpleNamespace(info=frames.info, decided=decided, detector_seconds=seconds)
 
 
 def decode_in_passes(detector: Detector, signal: Signal, llr: RealArray) -> tuple[list[BitArray], float]:

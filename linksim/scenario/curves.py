@@ -82,8 +82,6 @@ class Curve:
         """What could change this curve's results without changing its identity."""
         return self.detector.identity_doubts()
 
-    doubts = identity_warnings
-
     def label_on(self, link: LinkShape) -> str:
         """The label, with what a reader must know about how the detector treats this link."""
         tags = self.detector.label_tags_beside(link, (*self.named, *self.swept))

@@ -5,6 +5,7 @@ as a script, on both releases of Sionna if the case needs it. That only adds to 
 """
 
 import json
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -40,7 +41,7 @@ CHANNELS = {
     | {"drops": 3, "max_depth": 1, "rays": 5000},
 }
 CASES = {model: {"channel": {"model": model, **options}} for model, options in CHANNELS.items()}
-FROM_SIONNA = {"tdl", "cdl", "umi", "uma", "rma", "raytraced"}
+FROM_SIONNA = {"tdl", "cdl", "umi", "uma", "rma"}
 
 
 def loaded(case):
@@ -69,7 +70,7 @@ def outcome(case):
 
 def test_every_channel_and_stage_has_a_case():
     assert set(CHANNELS) == set(MODELS)
-    assert {type(stage) for case in CASES.keys() - FROM_SIONNA for stage in loaded(case)[1].stages} == {
+    assert {type(stage) for case in CASES.keys() - CHANNELS.keys() for stage in loaded(case)[1].stages} == {
         *STAGES
     }
 
@@ -80,7 +81,7 @@ def test_every_channel_and_stage_has_a_case():
 def test_a_signal_changes_only_with_a_revision(case):
     key, sums = outcome(case)
     recorded = json.loads(RECORD.read_text())
-    assert key in recorded, f"record it: python {__file__}"
+    assert key in recorded, f"record it: python {__file__} {case}"
     # Sionna computes in single precision, and traced phases differ by some thousandths between processors.
     tolerance = 0.03 if case == "raytraced" else 2e-3 if case in FROM_SIONNA else 1e-6
     assert sums == pytest.approx(recorded[key], abs=tolerance), "raise the revision of what you changed"
@@ -96,6 +97,6 @@ def test_a_revision_names_another_series_and_keeps_the_random_streams(monkeypatc
 
 
 if __name__ == "__main__":
-    known = dict(map(outcome, CASES)) | json.loads(RECORD.read_text())
+    known = dict(map(outcome, sys.argv[1:] or CASES)) | json.loads(RECORD.read_text())
     lines = (f" {json.dumps(key)}: {json.dumps(sums)}" for key, sums in sorted(known.items()))
     RECORD.write_text("{\n" + ",\n".join(lines) + "\n}\n")
