@@ -11,7 +11,7 @@ from pathlib import Path
 
 from detectors.base.errors import InputError
 from linksim.files.writing import new_file
-from linksim.report.overlays import Source, opened, records_from
+from linksim.report.overlays import CurveOrigin, opened, records_from
 from linksim.report.page import page_of
 from linksim.report.plots.charts import Chart
 from linksim.report.plots.custom import Conditions, conditions_of, custom_chart
@@ -29,12 +29,12 @@ PLOT_SUFFIXES = (".png", ".svg", ".pdf", ".tex")
 
 
 def figure(
-    results: Sequence[Source],
+    results: Sequence[CurveOrigin],
     x: str | None = None,
     y: str | None = None,
     *,
     where: Conditions = (),
-    overlay: Source | Sequence[Source] = (),
+    overlay: CurveOrigin | Sequence[CurveOrigin] = (),
     style: StyleSource | Sequence[StyleSource] | None = None,
     title: str | bool | None = None,
     maths: bool = False,
@@ -83,7 +83,7 @@ def figure(
 
 
 def write_plots(
-    results: Sequence[Source], directory: str | os.PathLike[str], look: FigureOptions | None = None
+    results: Sequence[CurveOrigin], directory: str | os.PathLike[str], look: FigureOptions | None = None
 ) -> list[Path]:
     """Write ber.png and ber.svg, and the other plots that suit what was swept. Returns their paths."""
     directory = Path(directory)
@@ -99,7 +99,7 @@ def write_plots(
 
 
 def write_plot(
-    results: Sequence[Source],
+    results: Sequence[CurveOrigin],
     out: str | os.PathLike[str],
     x: str | None = None,
     y: str | None = None,
@@ -110,7 +110,7 @@ def write_plot(
 
 
 def write_custom(
-    results: Sequence[Source],
+    results: Sequence[CurveOrigin],
     typed: str,
     x: str | None,
     y: str | None,

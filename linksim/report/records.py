@@ -1,17 +1,20 @@
 """The rows of one or more runs, each with what a plot or a table needs to know about it."""
 
+import itertools
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, TypeGuard, TypeVar
 
 from detectors.base.errors import InputError
-from linksim.results.counts import Counts
+from detectors.facts import Traits
+from linksim.metrics import BLER, Estimate, Row, mean_named, metric_for
 from linksim.results.data import RunData
-from linksim.results.rows import Row, evidence_of
+from linksim.results.runs import Description, StoredRun
+from linksim.results.series import SeriesResult
 
 Key = TypeVar("Key", bound=Hashable)
 Item = TypeVar("Item")
@@ -21,74 +24,100 @@ _UNPRINTABLE = ("Cc", "Cs", "Cn", "Zl", "Zp")
 
 
 @dataclass(frozen=True)
-class Record:
-    """One curve at one point."""
+class Link:
+    """A point but for its SNR. As text, it is all that tells it from the others of its run."""
 
-    run: str
-    """Empty unless several runs are overlaid."""
-    scenario: dict[str, Any]
-    row: Row
-    about: dict[str, Any]
-    """The store's description of the curve and the point. For a file, as much as can be told."""
-    counts: Counts = field(default_factory=Counts)
-    """Empty for a record that was read from a file."""
-    by_shots: list[Row] = field(default_factory=list)
+    tx: int
+    rx: int
+    modulation: str
+    channel: str | None
+    settings: Mapping[str, Any]
+    """The options of the channel, the code and the like, by their columns."""
+    swept: Sequence[str]
 
-    @cached_property
-    def label(self) -> str:
-        return self.in_run(self.row["detector"])
-
-    def in_run(self, label: str) -> str:
-        return printable(f"{self.run}: {label}" if self.run else label)
-
-    @property
-    def is_reference(self) -> bool:
-        """Whether it belongs to someone else's curve, which has no place among our links."""
-        return "tx" not in self.row
-
-    @property
-    def link(self) -> str:
-        return link_of(self.row, self.swept_settings)
+    @staticmethod
+    def of(about: Description) -> "Link":
+        return Link(about.tx, about.rx, about.modulation, about.channel, about.settings, about.swept_settings)
 
     @property
     def antennas(self) -> str:
-        return _antennas(self.row)
+        return f"{self.tx} tx × {self.rx} rx"
 
     @property
-    def modulation(self) -> str:
-        return _modulation(self.row)
+    def modulation_name(self) -> str:
+        return re.sub(r"(?<=\d)QAM", "-QAM", printable(self.modulation).upper())
 
-    @property
-    def settings(self) -> dict[str, Any]:
-        """The channel's and the code's options, by their columns."""
-        return dict(self.about.get("settings", {}))
+    def __str__(self) -> str:
+        settings = (setting_text(column, self.settings.get(column)) for column in self.swept)
+        return ", ".join(filter(None, [self.antennas, self.modulation_name, *settings]))
 
-    @property
-    def swept_settings(self) -> list[str]:
-        return list(self.about.get("swept_settings", []))
+
+@dataclass(frozen=True)
+class Record:
+    """One curve at one point, from a store or from a file."""
+
+    row: Row
+    """Its columns, which --x, --y and --where name."""
+    family: str
+    """The start of its label, which it shares with the other curves of a sweep of options."""
+    title: str
+    snr_column: str
+    """The unit in dB in which its SNRs were chosen."""
+    link: Link | None = None
+    """None for someone else's curve, which has no place among our links."""
+    options: Sequence[str] = ()
+    """The columns that hold the curve's options."""
+    swept: Mapping[str, str] = field(default_factory=dict)
+    """For each of those that has several values, its words in the label, such as "depth=2"."""
+    traits: Traits = field(default_factory=Traits)
+    run: str = ""
+    """Empty unless several runs are overlaid."""
+    result: SeriesResult | None = None
+    stored: StoredRun | None = None
+    """Like `result`, None for a record from a file."""
 
     @cached_property
-    def options(self) -> dict[str, str]:
-        """The names of the detector's options, by the columns that hold them."""
-        names = self.about["options"]
-        return {f"option_{name}" if f"option_{name}" in self.row else name: name for name in names}
+    def label(self) -> str:
+        return in_run(self.run, self.row["detector"])
 
-    def sweeps(self, column: str) -> bool:
-        return self.options.get(column) in self.about["swept"]
+    def label_without(self, option: str) -> str:
+        rest = self.row["detector"].removeprefix(self.family)
+        return in_run(self.run, self.family + rest.replace(f" {self.swept[option]}", "", 1))
+
+    @property
+    def is_reference(self) -> bool:
+        return self.link is None
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        return self.link.settings if self.link else {}
+
+    @property
+    def swept_settings(self) -> Sequence[str]:
+        return self.link.swept if self.link else ()
+
+    @property
+    def by_shots(self) -> dict[int, Estimate]:
+        return self.result.by_shots if self.result else {}
+
+    @cached_property
+    def by_pass(self) -> dict[int, Estimate]:
+        """The block error rate after each pass between detector and decoder."""
+        passes = enumerate(map(BLER.at_step, itertools.count(1)), 1)
+        known = itertools.takewhile(lambda numbered: numbered[1].name in self.row, passes)
+        return {number: found for number, rate in known if (found := self.estimate(rate.name))}
+
+    def estimate(self, column: str) -> Estimate | None:
+        """None for a point that was not run, or that has no such figure."""
+        if self.result:
+            return self.result.estimate(column)
+        if self.row.get("frames") == 0 or not is_number(self.row.get(column)):
+            return None
+        return (metric_for(column) or mean_named(column)).from_row(self.row)
 
 
-def _antennas(row: Row) -> str:
-    return f"{row['tx']} tx × {row['rx']} rx"
-
-
-def _modulation(row: Row) -> str:
-    return re.sub(r"(?<=\d)QAM", "-QAM", printable(str(row["modulation"])).upper())
-
-
-def link_of(row: Row, swept_settings: Sequence[str]) -> str:
-    """In words, all that tells a row's link from the others of its run."""
-    settings = (setting_text(column, row.get(column)) for column in swept_settings)
-    return ", ".join(filter(None, [_antennas(row), _modulation(row), *settings]))
+def in_run(run: str, label: str) -> str:
+    return printable(f"{run}: {label}" if run else label)
 
 
 def setting_text(column: str, value: Any) -> str:
@@ -101,48 +130,46 @@ def value_text(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else printable(str(value))
 
 
-def records_of(results: Sequence[RunData], names: Sequence[str] | None = None) -> list[Record]:
+def records_of(results: Sequence[RunData]) -> list[Record]:
     if not results:
         raise InputError("there are no results to show; give at least one run")
-    records = []
-    for name, one in zip(names or run_names(results), results, strict=True):
-        keys = ("detector", "modulation", "tx", "rx", "snr_db", *one.swept_settings)
-        by_shots = grouped(one.rows_by_shots, partial(_place, keys))
-        for row, entry in zip(one.rows, one.stored.entries, strict=True):
-            tracked = by_shots.get(_place(keys, row), [])
-            records.append(Record(name, one.stored.scenario, row, entry.description, entry.counts, tracked))
-    return records
+    return [
+        _record(name, run.stored, result)
+        for name, run in zip(run_names(results), results, strict=True)
+        for result in run.series
+    ]
 
 
-def _place(keys: Sequence[str], row: Row) -> tuple[str, ...]:
-    return tuple(str(row.get(key)) for key in keys)
-
-
-def passes_of(record: Record) -> list[int]:
-    """The passes between detector and decoder after which the record has a block error rate."""
-    found = (
-        re.fullmatch(r"bler_pass_(\d+)", column) for column, cell in record.row.items() if cell is not None
-    )
-    return [int(match[1]) for match in found if match]
+def _record(run: str, stored: StoredRun, result: SeriesResult) -> Record:
+    about, columns = result.about, result.option_columns
+    swept = {
+        column: f"{name}={value_text(about.options[name])}"
+        for column, name in columns.items()
+        if name in about.swept
+    }
+    place = about.family, stored.name, stored.snr_column, Link.of(about)
+    return Record(result.row, *place, list(columns), swept, about.traits, run, result, stored)
 
 
 def by_pass(records: Sequence[Record]) -> list[Record]:
     """A record for each pass, as if "pass" were a swept option and `bler` the rate after it."""
-    expanded = []
-    for record in records:
-        if not passes_of(record):
-            expanded.append(record)
-        for number in passes_of(record):
-            column = f"bler_pass_{number}"
-            row = record.row | {f"bler{end}": record.row[column + end] for end in ("", "_low", "_high")}
-            row |= {"detector": f"{row['detector']} pass={number}", "pass": number}
-            row["coded_evidence"] = evidence_of(record.row, column)
-            about = record.about | {
-                "options": record.about["options"] | {"pass": number},
-                "swept": [*record.about["swept"], "pass"],
-            }
-            expanded.append(replace(record, row=row, about=about))
-    return expanded
+    return [one for record in records for one in _passes(record) or [record]]
+
+
+def _passes(record: Record) -> list[Record]:
+    return [
+        replace(
+            record,
+            row=record.row
+            | {"detector": f"{record.row['detector']} pass={number}", "pass": number}
+            | {"bler": found.value, "bler_low": found.low, "bler_high": found.high}
+            | {BLER.evidence_column: found.evidence},
+            options=[*record.options, "pass"],
+            swept={**record.swept, "pass": f"pass={number}"},
+            result=record.result and replace(record.result, estimates={BLER.name: found}),
+        )
+        for number, found in record.by_pass.items()
+    ]
 
 
 def run_names(results: Sequence[RunData]) -> list[str]:
@@ -152,7 +179,7 @@ def run_names(results: Sequence[RunData]) -> list[str]:
 def names_for(run: RunData) -> tuple[str, str, str]:
     """What may tell a run from others: its folder's name, its scenario's name, and its path."""
     folder = run.directory.resolve().name if run.directory else ""
-    return folder, run.stored.scenario["name"], str(run.directory or "")
+    return folder, run.stored.name, str(run.directory or "")
 
 
 def distinct_names(choices: Sequence[tuple[str, str, str]]) -> list[str]:
@@ -168,13 +195,13 @@ def distinct_names(choices: Sequence[tuple[str, str, str]]) -> list[str]:
 
 def title_of(records: Sequence[Record]) -> str:
     ours = [record for record in records if not record.is_reference] or records
-    return printable(" / ".join(dict.fromkeys(record.scenario["name"] for record in ours)))
+    return printable(" / ".join(dict.fromkeys(record.title for record in ours)))
 
 
 def snr_column(records: Sequence[Record]) -> str:
     """Eb/N0 if every run swept it, else the SNR in dB, unless an outside curve is known only in the other."""
     runs = [record for record in records if not record.is_reference] or records
-    in_ebno = all("ebno_db" in record.scenario["sweep"] for record in runs)
+    in_ebno = all(record.snr_column == "ebno_db" for record in runs)
     units = ("ebno_db", "snr_db") if in_ebno else ("snr_db", "ebno_db")
     return next((unit for unit in units if all(unit in record.row for record in records)), units[0])
 

@@ -8,28 +8,24 @@ from typing import Any
 
 import jinja2
 
+from detectors.facts import Fact
+from linksim.metrics import ErrorRate, metric_for
+from linksim.metrics.statistics import FEW_ERRORS
 from linksim.report.page import comparisons, curve_tables
 from linksim.report.page.figures import chart_figures, map_figures
 from linksim.report.plots.charts import Chart
 from linksim.report.plots.standard import standard_charts
-from linksim.report.quantities import LINK_FIGURES, RATES
 from linksim.report.records import printable, records_of, run_names, snr_column, title_of
 from linksim.results.data import RunData
 from linksim.results.runs import UNFINISHED
-from linksim.results.statistics import FEW_ERRORS
-
-_CODED = {"bler": 0, "coded_ber": 1}
 
 
 def page_of(results: Sequence[RunData]) -> str:
     records = records_of(results)
     snr = snr_column(records)
     charts: dict[str, dict[str, Chart]] = {"rates": {}, "link": {}, "metrics": {}}
-    # On a coded link, the rates after the decoder are the result.
-    by_weight = sorted(standard_charts(records).items(), key=lambda named: _CODED.get(named[1].y, 2))
-    for name, chart in by_weight:
-        section = "rates" if chart.y in RATES else "link" if chart.y in LINK_FIGURES else "metrics"
-        charts[section][name] = chart
+    for name, chart in sorted(standard_charts(records).items(), key=lambda named: _place(named[1])):
+        charts[_place(chart)[0]][name] = chart
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     template = environment.from_string((files(__package__) / "report.html.j2").read_text(encoding="utf-8"))
     page = template.render(
@@ -49,12 +45,20 @@ def page_of(results: Sequence[RunData]) -> str:
     return "\n".join(map(printable, page.split("\n")))
 
 
+def _place(chart: Chart) -> tuple[str, int]:
+    """Its section, and its rank there. On a coded link, the rates after the decoder are the result."""
+    metric = metric_for(chart.y)
+    if isinstance(metric, ErrorRate):
+        return "rates", metric.counts_bits if metric.after_decoder else 2
+    return "link" if metric and metric.role == "link" else "metrics", 0
+
+
 def _run(name: str, results: RunData) -> dict[str, Any]:
     stored = results.stored
     digests = {
-        digest: f"{role} ({about['facts'].get('angle table', about['detector'])}): {digest}"
-        for about in (entry.description for entry in stored.entries)
-        for role, digest in about["digests"].items()
+        digest: f"{role} ({about.facts.get(Fact.ANGLE_TABLE, about.detector)}): {digest}"
+        for about in (entry.about for entry in stored.entries)
+        for role, digest in about.digests.items()
     }
     return {
         "name": name,

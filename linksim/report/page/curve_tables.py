@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from detectors.facts import heading
+from linksim.metrics import BER, BLER, FER, ErrorRate, Metric, metric_for
 from linksim.report.page.tables import (
     NOTHING,
     Table,
@@ -12,21 +14,12 @@ from linksim.report.page.tables import (
     signed,
     tables_of,
 )
-from linksim.report.quantities import LINK_FIGURES, METRICS, estimate, is_rate, name_of
-from linksim.report.records import Record, grouped, passes_of, snr_column
+from linksim.report.quantities import metrics_of, name_of
+from linksim.report.records import Record, grouped, snr_column
+from linksim.results.series import SeriesResult
 
 _MAX_STATS = 20
-# Steps towards other figures, or what a warning tells. They are in results.csv.
-_WORKING_STATS = (
-    "mean_square_cost",
-    "log_p_ml",
-    "true_cost",
-    "ml_cost",
-    "ml_cost_ratio",
-    "cost_gap",
-    "shot_variance",
-    "ml_budget_exhausted",
-)
+_TIMED = {"detection": "detection", "simulation": "simulation", "jobs": "jobs and waiting"}
 _ENDINGS = {
     "frame_errors": "enough errors",
     "bit_errors": "enough errors",
@@ -40,75 +33,48 @@ _ENDINGS = {
 
 
 def _table(caption: str, headings: list[str], rows: Sequence[tuple[Record, list[TableValue]]]) -> list[Table]:
-    return tables_of(caption, headings, [(record.link, record.label, values) for record, values in rows])
+    return tables_of(caption, headings, [(str(record.link), record.label, values) for record, values in rows])
 
 
-def _curves(records: Sequence[Record]) -> list[list[Record]]:
-    """Each curve on each link, with the points that have been run."""
-    done = (record for record in records if record.counts.frames)
-    return list(grouped(done, lambda record: (record.link, record.label)).values())
-
-
-def _frames(curve: Sequence[Record]) -> int:
-    return sum(record.counts.frames for record in curve)
+def _curves(records: Sequence[Record]) -> list[tuple[Record, list[SeriesResult]]]:
+    """Each curve on each link: its first record, and the results of all its points."""
+    curves = grouped(records, lambda record: (str(record.link), record.label)).values()
+    return [(curve[0], [record.result for record in curve if record.result]) for curve in curves]
 
 
 def time_tables(records: Sequence[Record]) -> list[Table]:
     rows = []
-    for curve in _curves(records):
-        each = [record.row["seconds_per_frame"] for record in curve]
-        mean = sum(record.counts.detector_seconds for record in curve) / _frames(curve)
-        rows.append(
-            (
-                curve[0],
-                [
-                    *(TableValue(duration(time)) for time in (mean, min(each), max(each))),
-                    TableValue(_timed(curve[0])),
-                ],
-            )
-        )
+    for record, results in _curves(records):
+        if counts := [result.counts for result in results if result.counts.frames]:
+            each = [one.detector_seconds / one.frames for one in counts]
+            mean = sum(one.detector_seconds for one in counts) / sum(one.frames for one in counts)
+            texts = [*map(duration, (mean, min(each), max(each))), _TIMED[record.traits.timed]]
+            rows.append((record, list(map(TableValue, texts))))
     return _table("", ["Mean", "Fastest point", "Slowest point", "Time of"], rows)
-
-
-def _timed(record: Record) -> str:
-    if record.row["type"] != "qaoa" or record.row.get("inner") not in (None, "qaoa"):
-        return "detection"
-    return "jobs and waiting" if record.row.get("backend") == "ibm" else "simulation"
 
 
 def circuit_tables(records: Sequence[Record]) -> list[Table]:
     """What each detector says of itself on each link, such as its qubits and gates."""
-    described = (record for record in records if record.about["facts"])
-    curves = [group[0] for group in grouped(described, lambda record: (record.link, record.label)).values()]
-    facts = [record.about["facts"] for record in curves]
-    names = list(dict.fromkeys(name for known in facts for name in known))
-    rows = [
-        (record, [TableValue(plain(known.get(name))) for name in names])
-        for record, known in zip(curves, facts, strict=True)
-    ]
-    return _table("", [name[:1].upper() + name[1:] for name in names], rows)
+    curves = [(record, results[0].about.facts) for record, results in _curves(records)]
+    names = list(dict.fromkeys(name for _, facts in curves for name in facts))
+    rows = [(one, [TableValue(plain(facts.get(name))) for name in names]) for one, facts in curves if facts]
+    return _table("", list(map(heading, names)), rows)
 
 
 def diagnostic_tables(records: Sequence[Record]) -> list[Table]:
     snr, tables = snr_column(records), []
-    for caption, is_qaoa in (("QAOA", True), ("Other detectors", False)):
+    for caption, runs_circuits in (("QAOA", True), ("Other detectors", False)):
         chosen = [
-            record for record in records if record.counts.stats and (record.row["type"] == "qaoa") == is_qaoa
+            (record, record.result)
+            for record in records
+            if record.result and record.result.counts.stats and record.traits.runs_circuits == runs_circuits
         ]
-        stats = [
-            f"stat_{name}" if f"stat_{name}" in record.row else name
-            for record in chosen
-            for name in record.counts.stats
-            if name not in (*_WORKING_STATS, *LINK_FIGURES)
-        ]
-        derived = [name for name in METRICS if any(record.row.get(name) is not None for record in chosen)]
-        columns = list(dict.fromkeys([*derived, *stats]))[:_MAX_STATS]
+        roles = {column: metric.role for _, result in chosen for column, metric in result.metrics.items()}
+        columns = [column for role in ("cost", "diagnostic") for column in roles if roles[column] == role]
+        columns = columns[:_MAX_STATS]
         rows = [
-            (
-                record,
-                [_level(record, snr), *(TableValue(plain(record.row.get(column))) for column in columns)],
-            )
-            for record in chosen
+            (record, [_level(record, snr), *(TableValue(plain(record.row[column])) for column in columns)])
+            for record, _ in chosen
         ]
         tables += _table(caption, [name_of(snr), *columns], rows if columns else [])
     return tables
@@ -116,47 +82,50 @@ def diagnostic_tables(records: Sequence[Record]) -> list[Table]:
 
 def count_tables(records: Sequence[Record]) -> list[Table]:
     """Before the decoder, and on a coded link also after it."""
-    uncoded = {"frames": "Frames", "bit_errors": "Bit errors", "ber": "BER"}
-    if any(record.row["modulation"] != "bpsk" and record.row.get("ser") is not None for record in records):
-        uncoded["ser"] = "SER"
-    uncoded |= {"frame_errors": "Frame errors", "fer": "FER"}
-    if any(record.row.get("mutual_information") is not None for record in records):
-        uncoded["mutual_information"] = "Mutual information"
-    with_code = [record for record in records if "code" in record.scenario]
-    if not with_code:
-        return _count_table("", records, uncoded)
-    passes = sorted({number for record in with_code for number in passes_of(record)})
-    coded = {"blocks": "Codewords", "coded_ber": "Coded BER", "block_errors": "Block errors"}
-    coded |= {f"bler_pass_{number}": f"BLER, pass {number}" for number in passes[:-1]}
-    coded |= {"bler": "BLER", "throughput": "Throughput"}
-    return _count_table("After the decoder", with_code, coded) + _count_table(
-        "Before the decoder", records, uncoded
-    )
+    coded = [record for record in records if record.stored and record.stored.is_coded]
+    if not coded:
+        return _count_table("", records, FER)
+    return _count_table("After the decoder", coded, BLER) + _count_table("Before the decoder", records, FER)
 
 
-def _count_table(caption: str, records: Sequence[Record], columns: dict[str, str]) -> list[Table]:
+def _count_table(caption: str, records: Sequence[Record], unit: ErrorRate) -> list[Table]:
+    """`unit` is the rate of wrong frames, or of wrong codewords."""
+    columns = {unit.trials_column: unit.trials_name}
+    for metric in metrics_of("link"):
+        if metric.after_decoder != unit.after_decoder:
+            continue
+        if isinstance(metric, ErrorRate) and metric in (BER, unit):
+            columns[metric.errors_column] = metric.errors_column.replace("_", " ")
+        elif not _is_news(metric, records):
+            continue
+        if metric is BLER:
+            passes = sorted({number for record in records for number in record.by_pass})
+            columns |= {rate.name: rate.heading for rate in map(BLER.at_step, passes[:-1])}
+        columns[metric.name] = metric.heading or metric.name
     snr, rows = snr_column(records), []
     for record in records:
         ending = TableValue(_ENDINGS.get(status := str(record.row["status"]), status))
         rows.append((record, [_level(record, snr), *(_count(record, column) for column in columns), ending]))
-    return _table(caption, [name_of(snr), *columns.values(), "Stopped by"], rows)
+    return _table(caption, [name_of(snr), *map(heading, columns.values()), "Stopped by"], rows)
+
+
+def _is_news(metric: Metric, records: Sequence[Record]) -> bool:
+    known = (record.link for record in records if record.estimate(metric.name))
+    return any(link and not metric.says_nothing_new(link.modulation) for link in known)
 
 
 def _count(record: Record, column: str) -> TableValue:
-    found = estimate(record, column)
-    if found is None:
-        return TableValue(NOTHING)
-    if column in LINK_FIGURES:
+    found, metric = record.estimate(column), metric_for(column)
+    if found is None or metric is None:
+        return TableValue(plain(found.value) if found else NOTHING)
+    if not isinstance(metric, ErrorRate):
         value, low, high = (signed(f"{figure:z.3f}") for figure in (found.value, found.low, found.high))
         return TableValue(value, f"{low} to {high}" if found.low < found.high else "")
-    if not is_rate(column):
-        return TableValue(plain(found.value))
     if found.is_bound:
         return TableValue(f"< {scientific(found.high)}", "no errors", is_weak=True)
     if found.is_rough:
-        return TableValue(
-            f"{scientific(found.low, 2)} to {scientific(found.high, 2)}", "few errors", is_weak=True
-        )
+        span = f"{scientific(found.low, 2)} to {scientific(found.high, 2)}"
+        return TableValue(span, "few errors", is_weak=True)
     return TableValue(scientific(found.value), f"{scientific(found.low)} to {scientific(found.high)}")
 
 

@@ -1,15 +1,15 @@
 """From records to a chart of one column against another: its panels, curves and points."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from linksim.metrics import Estimate
+from linksim.metrics.statistics import FEW_ERRORS
 from linksim.report.plots.line_styles import LineStyle, styles_for
 from linksim.report.plots.panels import ANTENNAS, Fixed, is_chosen, joined_along, panels_of
-from linksim.report.quantities import Estimate, estimate, is_rate, rate_of
+from linksim.report.quantities import is_rate
 from linksim.report.records import Record, grouped, is_number, title_of, value_text
 from linksim.results.runs import UNFINISHED
-from linksim.results.statistics import FEW_ERRORS
 
 MAX_PANELS = 12
 MAX_CURVES = 36
@@ -119,7 +119,7 @@ def _traces(
         if is_option or x in ANTENNAS:
             points.sort(key=lambda point: point[0])
         is_level = is_option and not curve[0].is_reference and _position(curve[0], x, categories) is None
-        level = estimate(curve[0], y) if is_level and not points else None
+        level = curve[0].estimate(y) if is_level and not points else None
         if points or level:
             traces.append(Trace(label, styles[label], tuple(points), level))
     return traces
@@ -131,11 +131,8 @@ def _is_tracked(record: Record, x: str, y: str) -> bool:
 
 def _label(record: Record, x: str, y: str) -> str:
     """The curve's label, without the option that runs along the x axis."""
-    if not record.sweeps(x) or not is_number(record.row[x]) or _is_tracked(record, x, y):
-        return record.label
-    family = record.about["family"]
-    settings = record.row["detector"].removeprefix(family)
-    return record.in_run(family + re.sub(rf" {re.escape(record.options[x])}=\S+", "", settings, count=1))
+    is_along_x = x in record.swept and is_number(record.row[x]) and not _is_tracked(record, x, y)
+    return record.label_without(x) if is_along_x else record.label
 
 
 def _position(record: Record, x: str, categories: tuple[str, ...]) -> float | None:
@@ -143,7 +140,7 @@ def _position(record: Record, x: str, categories: tuple[str, ...]) -> float | No
         return categories.index(value_text(record.settings[x])) if x in record.settings else None
     if is_rate(x):
         # The marks for a bound and for few errors are upright, so these have no place along x.
-        found = estimate(record, x)
+        found = record.estimate(x)
         return found.value if found and found.is_measured else None
     position = record.row.get(x)
     return position if is_number(position) else None
@@ -151,8 +148,8 @@ def _position(record: Record, x: str, categories: tuple[str, ...]) -> float | No
 
 def _points(record: Record, x: str, y: str, categories: tuple[str, ...]) -> list[tuple[float, Estimate]]:
     if _is_tracked(record, x, y):
-        return [(row["shots"], rate_of(row, y)) for row in record.by_shots]
-    position, found = _position(record, x, categories), estimate(record, y)
+        return list(record.by_shots.items())
+    position, found = _position(record, x, categories), record.estimate(y)
     return [(position, found)] if found and position is not None else []
 
 
@@ -165,7 +162,7 @@ def _spread(panels: list[Fixed], limit: int) -> list[Fixed]:
 
 def _from_every_family(curves: dict[str, Record]) -> set[str]:
     """At most MAX_CURVES labels, from each family in turn so that a large sweep does not push ML out."""
-    families = grouped(curves, lambda label: (curves[label].run, curves[label].about["family"]))
+    families = grouped(curves, lambda label: (curves[label].run, curves[label].family))
     ranks = {label: rank for labels in families.values() for rank, label in enumerate(labels)}
     return set(sorted(curves, key=ranks.__getitem__)[:MAX_CURVES])
 

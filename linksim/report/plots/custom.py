@@ -1,6 +1,7 @@
 """The chart that a user asks for with --x, --y and --where."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from detectors.base.errors import InputError
@@ -8,7 +9,7 @@ from detectors.base.options import find_name, match_name, shown
 from linksim.report.plots.charts import Chart, chart_of
 from linksim.report.plots.standard import check_outside_curves, file_name, first_rate, swept_axes
 from linksim.report.quantities import BY_PASS
-from linksim.report.records import Record, by_pass, columns_of, is_number, passes_of
+from linksim.report.records import Record, by_pass, columns_of, is_number
 
 Conditions = str | Sequence[str] | Mapping[str, Any]
 
@@ -35,7 +36,7 @@ def custom_chart(
     named = [x, *(condition.partition("=")[0] for condition in conditions)]
     is_by_pass = bool(find_name(y, [BY_PASS])) or any(find_name(name, ["pass"]) for name in named)
     if is_by_pass:
-        if not any(map(passes_of, records)):
+        if not any(record.by_pass for record in records):
             raise InputError("no curve has a rate for each pass; run a coded link with [code] passes above 1")
         if y is not None and not find_name(y, ["bler", BY_PASS]):
             raise InputError(f"only the block error rate is known after each pass, not {shown(y)}; use bler")
@@ -88,8 +89,8 @@ def _filtered(records: Sequence[Record], conditions: Sequence[str]) -> list[Reco
 def _values_of(record: Record, column: str) -> list[Any]:
     """What a value may equal. A detector's label also stands for the curves of all its passes."""
     one = record.row.get(column)
-    if column == "detector" and (number := record.row.get("pass")):
-        return [str(one).removesuffix(f" pass={number}"), one]
+    if column == "detector" and "pass" in record.swept:
+        return [replace(record, run="").label_without("pass"), one]
     return [] if one is None else [one]
 
 

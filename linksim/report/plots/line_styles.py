@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from linksim.report.records import Record, grouped
-from linksim.results.comparisons import EXACT_TYPES
 
 # From two colour-blind-safe sets: Okabe and Ito's, without its yellow, and Paul Tol's muted one.
 _HUES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#332288", "#e69f00", "#56b4e9", "#882255", "#999933")
@@ -46,13 +45,13 @@ class LineStyle:
 
 def styles_for(curves: Sequence[Record]) -> list[LineStyle]:
     """A style for each curve, given by one of its records. In an overlay the dash tells the run."""
-    families = list(dict.fromkeys(map(_family, curves)))
-    exact = next((_family(curve) for curve in curves if curve.row.get("type") in EXACT_TYPES), None)
+    families = list(dict.fromkeys(curve.family for curve in curves))
+    exact = next((curve.family for curve in curves if curve.traits.is_exact), None)
     coloured = [family for family in families if family != exact]
     runs = list(dict.fromkeys(curve.run for curve in curves))
     styles = {}
     for (run, family), members in grouped(
-        range(len(curves)), lambda k: (curves[k].run, _family(curves[k]))
+        range(len(curves)), lambda k: (curves[k].run, curves[k].family)
     ).items():
         hue = _BLACK if family == exact else _HUES[coloured.index(family) % len(_HUES)]
         by_family = 0 if family == exact else coloured.index(family) + (exact is not None)
@@ -62,10 +61,6 @@ def styles_for(curves: Sequence[Record]) -> list[LineStyle]:
             colour = _shade(hue, rank, len(members), is_alone=coloured == [family])
             styles[position] = LineStyle(colour, dashes, *marker)
     return [styles[position] for position in range(len(curves))]
-
-
-def _family(record: Record) -> str:
-    return str(record.about["family"])
 
 
 def _shade(hue: str, rank: int, count: int, *, is_alone: bool) -> str:

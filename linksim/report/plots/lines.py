@@ -17,9 +17,9 @@ from matplotlib.lines import Line2D
 from matplotlib.path import Path
 from matplotlib.transforms import ScaledTranslation
 
+from linksim.metrics import Estimate
 from linksim.report.plots.charts import Chart, Panel, Trace
 from linksim.report.plots.line_styles import LineStyle
-from linksim.report.quantities import Estimate
 from linksim.report.records import grouped
 
 NO_ERRORS = "no errors (bound)"

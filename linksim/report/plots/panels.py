@@ -25,24 +25,29 @@ def panels_of(records: Sequence[Record], x: str) -> dict[Fixed, list[Record]]:
 
 
 def _held_fixed(records: Sequence[Record], x: str) -> Callable[[Record], Fixed]:
-    channels = {record.row["channel"] for record in records}
+    channels = {record.link.channel for record in records if record.link}
     channel = f"{channels.pop()} channel" if len(channels) == 1 and None not in channels else ""
     settings = dict.fromkeys(column for record in records for column in record.swept_settings if column != x)
-    antennas = _antennas_beside(records, x) if x in ANTENNAS else lambda record: record.antennas
+    antennas = _antennas_beside(records, x) if x in ANTENNAS else None
     noise = _noise(records) if x in ANTENNAS or is_chosen(records, x) else lambda record: ""
-    return lambda record: (
-        antennas(record),
-        # An MCS brings its modulation with it.
-        "" if x == "mcs" else record.modulation,
-        channel,
-        *(setting_text(column, record.settings.get(column)) for column in settings),
-        noise(record),
-    )
+
+    def words(record: Record) -> Fixed:
+        assert record.link
+        return (
+            antennas(record) if antennas else record.link.antennas,
+            # An MCS brings its modulation with it.
+            "" if x == "mcs" else record.link.modulation_name,
+            channel,
+            *(setting_text(column, record.settings.get(column)) for column in settings),
+            noise(record),
+        )
+
+    return words
 
 
 def _noise(records: Sequence[Record]) -> Callable[[Record], str]:
     in_ebno = snr_column(records) == "ebno_db"
-    in_linear = all("snr_linear" in record.scenario["sweep"] for record in records)
+    in_linear = all(record.stored and "snr_linear" in record.stored.scenario["sweep"] for record in records)
     column = "ebno_db" if in_ebno else "snr_linear" if in_linear else "snr_db"
     levels = {round(record.row[column], 6) for record in records}
     # Unlike points must never share a title, and so a panel.
@@ -78,20 +83,23 @@ def _antennas_beside(records: Sequence[Record], x: str) -> Callable[[Record], st
 def joined_along(records: Sequence[Record], x: str) -> Sequence[Record]:
     """Separate runs as one sweep, if they differ in the setting `x` and in nothing else."""
     runs = grouped(records, lambda record: record.run).values()
-    if len(runs) == 1 or not all(x in record.settings and record.counts.tallies for record in records):
+    if len(runs) == 1 or not all(
+        x in record.settings and record.result and record.result.counts.frames for record in records
+    ):
         return records
     values = [{str(record.settings[x]) for record in run} for run in runs]
     if sum(map(len, values)) > len(set().union(*values)):
         return records
 
     def rest(record: Record) -> str:
-        tables = [record.scenario.get(name, {}) for name in ("channel", "code")]
+        tables = [record.stored.scenario.get(name, {}) for name in ("channel", "code") if record.stored]
         return repr([sorted(pair for pair in table.items() if pair[0] != x) for table in tables])
 
     def detector(record: Record) -> str:
-        return repr([record.about[key] for key in ("type", "options", "digests")])
+        about = record.result and record.result.about
+        return repr(about and (about.type, about.options, about.digests))
 
-    curves = grouped(records, lambda record: (record.row["detector"], record.link)).values()
+    curves = grouped(records, lambda record: (record.row["detector"], str(record.link))).values()
     if len(set(map(rest, records))) > 1 or any(len(set(map(detector, curve))) > 1 for curve in curves):
         return records
     return [replace(record, run="") for record in records]

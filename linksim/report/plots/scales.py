@@ -9,10 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
 from detectors.base.errors import InputError
+from linksim.metrics import Estimate, metric_for
 from linksim.report.plots.charts import Chart
 from linksim.report.plots.options import Limits
 from linksim.report.plots.typesetting import Typesetter
-from linksim.report.quantities import Estimate, is_rate
+from linksim.report.quantities import is_rate
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _STEPS = [1, 2, 5, 10]
@@ -106,9 +107,11 @@ def _is_log_y(chart: Chart) -> bool:
     if is_rate(chart.y):
         return True
     values = [found.value for found in chart.estimates]
-    if not values or min(values) <= 0 or chart.y in ("throughput", "mutual_information"):
+    metric = metric_for(chart.y)
+    scale = metric.scale if metric else "log" if chart.y == "seconds_per_frame" else "auto"
+    if not values or min(values) <= 0 or scale == "linear":
         return False
-    return chart.y.startswith(("p_ml", "seconds")) or 100 < max(values) / min(values) <= _WIDEST_RATIO
+    return scale == "log" or 100 < max(values) / min(values) <= _WIDEST_RATIO
 
 
 def set_y_scale(axes: Axes, chart: Chart) -> None:

@@ -6,9 +6,10 @@ from dataclasses import replace
 
 from detectors.base.errors import InputError
 from detectors.base.options import shown
+from linksim.metrics import BER, BLER, ErrorRate, error_rates
 from linksim.report.plots.charts import MAX_PANELS, Chart, chart_of
-from linksim.report.quantities import BY_PASS, LINK_FIGURES, METRICS, RATES, SNR_COLUMNS, name_in_sentence
-from linksim.report.records import Record, by_pass, columns_of, grouped, is_number, passes_of, snr_column
+from linksim.report.quantities import BY_PASS, SNR_COLUMNS, is_rate, metrics_of, name_in_sentence
+from linksim.report.records import Record, by_pass, columns_of, grouped, is_number, snr_column
 
 MAX_CHARTS = 24
 # Every run ends by drawing these, and each panel costs time.
@@ -21,13 +22,13 @@ def standard_charts(records: Sequence[Record]) -> dict[str, Chart]:
     main, *others = swept_axes(records)
     first = first_rate(records)
     check_outside_curves(records, main, None)
-    columns = [*columns_of(records), *([BY_PASS] if any(map(passes_of, records)) else [])]
+    columns = [*columns_of(records), *([BY_PASS] if any(record.by_pass for record in records) else [])]
     charts: dict[str, Chart] = {}
     for x, y in _standard_pairs(records, main, others):
         if y in columns and len(charts) < MAX_CHARTS:
-            limit = MAX_PANELS if x == main and y in RATES else _PANELS_OF_LESSER_CHARTS
+            limit = MAX_PANELS if x == main and is_rate(y) else _PANELS_OF_LESSER_CHARTS
             if y == BY_PASS:
-                chart = chart_of(by_pass(records), x, "bler", limit)
+                chart = chart_of(by_pass(records), x, BLER.name, limit)
             else:
                 chart = chart_of(records, x, y, limit)
             if (x, y) == (main, first) or (chart.traces if x == main else _has_a_curve(chart)):
@@ -36,14 +37,17 @@ def standard_charts(records: Sequence[Record]) -> dict[str, Chart]:
 
 
 def _standard_pairs(records: Sequence[Record], main: str, others: list[str]) -> list[tuple[str, str]]:
-    metrics = [record.scenario.get("metrics", {}) for record in records]
-    figures = METRICS if any(wanted.get("costs") or wanted.get("ml") for wanted in metrics) else ()
-    # A BPSK symbol is one bit.
-    has_symbols = any(record.row.get("modulation") != "bpsk" for record in records)
-    pairs = [(main, y) for y in (*RATES, BY_PASS, *LINK_FIGURES) if y != "ser" or has_symbols]
-    pairs += [(x, y) for x in others for y in ("ber", "coded_ber")]
+    has_costs = any(record.stored and record.stored.has_costs for record in records)
+    figures = [metric.name for metric in metrics_of("cost") if has_costs]
+    modulations = {record.link.modulation if record.link else "" for record in records}
+    shown = [one for one in metrics_of("link") if not all(map(one.says_nothing_new, modulations))]
+    rates = [one.name for one in shown if isinstance(one, ErrorRate)]
+    of_bits = [rate.name for rate in error_rates() if rate.counts_bits]
+    decoded = [one.name for one in shown if one.after_decoder]
     settings = {column for record in records for column in record.swept_settings}
-    pairs += [(x, y) for x in others if x in settings for y in ("bler", "throughput")]
+    pairs = [(main, y) for y in (*rates, BY_PASS, *(one.name for one in shown))]
+    pairs += [(x, y) for x in others for y in of_bits]
+    pairs += [(x, y) for x in others if x in settings for y in decoded]
     if any(record.by_shots for record in records):
         pairs.append(("shots", "ber"))
     if "noise_scale" in (main, *others):
@@ -58,7 +62,7 @@ def _has_a_curve(chart: Chart) -> bool:
 
 def _naming_absent(chart: Chart, records: Sequence[Record]) -> Chart:
     """A rate's chart says which outside curves lack that rate."""
-    if chart.x not in SNR_COLUMNS or chart.y not in RATES:
+    if chart.x not in SNR_COLUMNS or not is_rate(chart.y):
         return chart
     drawn = dict(chart.legend)
     absent = dict.fromkeys(one.label for one in records if one.is_reference and one.label not in drawn)
@@ -71,7 +75,7 @@ def first_rate(records: Sequence[Record]) -> str:
     outside = grouped((one for one in records if one.is_reference), lambda one: one.label).values()
     ours = [record for record in records if not record.is_reference]
     sources = [columns_of(curve) for curve in (*outside, ours) if curve]
-    return next((rate for rate in RATES if all(rate in columns for columns in sources)), "ber")
+    return next((rate for rate in error_rates() if all(rate.name in known for known in sources)), BER).name
 
 
 def check_outside_curves(records: Sequence[Record], x: str, y: str | None) -> None:
@@ -86,7 +90,7 @@ def check_outside_curves(records: Sequence[Record], x: str, y: str | None) -> No
                 f"beside curves that have that column, or add a column {x} to its file"
             )
         if y is not None and y not in columns:
-            rates = " and ".join(rate for rate in RATES if rate in columns)
+            rates = " and ".join(rate.name for rate in error_rates() if rate.name in columns)
             raise InputError(
                 f"{shown(label)} has no {y}, only {rates}; choose that with --y, or leave it out"
             )
@@ -105,9 +109,9 @@ def swept_axes(records: Sequence[Record]) -> list[str]:
     for column in dict.fromkeys(column for record in ours for column in record.swept_settings):
         sizes[column] = len({str(one.settings[column]) for one in ours if column in one.settings})
     for column in dict.fromkeys(column for record in ours for column in record.options):
-        sizes.setdefault(column, count(column, [record for record in ours if record.sweeps(column)]))
+        sizes.setdefault(column, count(column, [record for record in ours if column in record.swept]))
     swept = sorted((column for column in sizes if sizes[column] > 1), key=lambda column: -sizes[column])
-    links = grouped(ours, lambda record: record.link).values()
+    links = grouped(ours, lambda record: str(record.link)).values()
     sweeps_snr = len(ours) < len(records) or any(count(snr, group) > 1 for group in links)
     return [snr, *swept] if sweeps_snr or not swept else swept
 

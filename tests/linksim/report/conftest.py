@@ -3,7 +3,7 @@ import dataclasses
 import pytest
 
 from linksim.execution.runner import execute
-from linksim.results.counts import Counts
+from linksim.metrics.counts import Counts
 from linksim.results.data import RunData
 from linksim.scenario import load_scenario
 
@@ -30,11 +30,9 @@ def simulate():
 def not_run():
     """The same results, as they were before the chosen points began."""
 
-    def forget(results, chosen=lambda description: True):
+    def forget(results, chosen=lambda about: True):
         entries = [
-            dataclasses.replace(entry, status="unfinished", counts=Counts())
-            if chosen(entry.description)
-            else entry
+            dataclasses.replace(entry, status="unfinished", counts=Counts()) if chosen(entry.about) else entry
             for entry in results.stored.entries
         ]
         return RunData(dataclasses.replace(results.stored, entries=entries), None)

@@ -105,7 +105,7 @@ def test_labels_stay_text(oddly_labelled, odd_labels):
 def test_a_heading_from_a_plug_in_stays_text(simulate):
     stored = simulate("zf").stored
     entry = dataclasses.replace(
-        stored.entries[0], description=stored.entries[0].description | {"facts": {"<i>a_b": "<i>"}}
+        stored.entries[0], about=dataclasses.replace(stored.entries[0].about, facts={"<i>a_b": "<i>"})
     )
     page = Page(page_of([RunData(dataclasses.replace(stored, entries=[entry]), None)]))
     assert "<i>a_b" in page.text
@@ -113,7 +113,7 @@ def test_a_heading_from_a_plug_in_stays_text(simulate):
 
 
 def test_counts_tell_a_rate_from_a_bound_and_from_no_result(simulate, not_run):
-    results = not_run(simulate("sphere", sweep={"snr_db": [0, 60, 70]}), lambda about: about["snr_db"] == 70)
+    results = not_run(simulate("sphere", sweep={"snr_db": [0, 60, 70]}), lambda about: about.snr_db == 70)
     noisy, clean, waiting = only_group(count_tables(records_of([results])))
     assert number(noisy["Bit errors"].text) == results.rows[0]["bit_errors"]
     shown = [number(text) for text in (noisy["BER"].text, *noisy["BER"].detail.split(" to "))]

@@ -6,12 +6,11 @@ import pytest
 from scipy import stats
 
 from detectors.base.errors import InputError
+from linksim.metrics.counts import Moments
 from linksim.report.plots.charts import MAX_CURVES, MAX_PANELS, chart_of
 from linksim.report.plots.custom import custom_chart
 from linksim.report.plots.standard import MAX_CHARTS, standard_charts
-from linksim.report.quantities import METRICS, estimate
 from linksim.report.records import records_of, run_names
-from linksim.results.counts import Moments
 from linksim.results.data import RunData
 
 
@@ -27,7 +26,8 @@ def test_the_main_chart_holds_exactly_the_rows(study):
 
 
 def test_a_run_gets_charts_for_what_it_swept_and_measured(study, simulate):
-    metrics = {*METRICS, *(f"{name}-vs-depth" for name in METRICS)}
+    names = ("r", "r_star", "r_ml", "r_star_ml", "matches_ml", "p_ml_geometric")
+    metrics = {*names, *(f"{name}-vs-depth" for name in names)}
     assert set(standard_charts(records_of([study]))) == {
         "ber",
         "fer",
@@ -91,7 +91,7 @@ def test_close_snrs_do_not_share_a_panel(simulate):
 
 
 def test_a_point_that_was_not_run_is_left_out(study, not_run):
-    chart = chart_of(records_of([not_run(study, lambda about: about["snr_db"] == 12)]), "snr_db", "ber")
+    chart = chart_of(records_of([not_run(study, lambda about: about.snr_db == 12)]), "snr_db", "ber")
     assert {x for trace in chart.traces for x, _ in trace.points} == {0, 6}
     assert "not finished" in chart.footnote
 
@@ -121,7 +121,7 @@ def test_a_big_sweep_is_bounded_keeps_ml_and_says_so(simulate):
         {"type": "random", "shots": "1:40"}, "sphere", sweep={"snr_db": [0, 5]}, stop={"max_frames": 2}
     )
     entries = [
-        dataclasses.replace(entry, description=entry.description | {"tx": size, "rx": size})
+        dataclasses.replace(entry, about=dataclasses.replace(entry.about, tx=size, rx=size))
         for size in range(1, 15)
         for entry in small.stored.entries
     ]
@@ -197,19 +197,19 @@ def test_a_bad_choice_is_explained(study, x, y, where, message):
 def test_intervals_of_means_and_shares_agree_with_scipy(study):
     record = next(record for record in records_of([study]) if record.label == "qaoa depth=1")
     values = np.random.default_rng(0).normal(size=300)
-    counts = dataclasses.replace(record.counts, stats={"r": Moments.of(values)})
-    found = estimate(dataclasses.replace(record, counts=counts, row={"r": values.mean()}), "r")
+    counts = dataclasses.replace(record.result.counts, stats={"r": Moments.of(values)})
+    found = record.result.metrics["r"].estimate(counts)
     assert (found.low, found.high) == pytest.approx(tuple(stats.ttest_1samp(values, 0).confidence_interval()))
 
-    found = estimate(record, "matches_ml")
+    found = record.estimate("matches_ml")
     exact = stats.binomtest(round(found.value * 300), 300).proportion_ci()
     assert (found.low, found.high) == pytest.approx(tuple(exact))
 
-    logarithm, geometric = estimate(record, "log_p_ml"), estimate(record, "p_ml_geometric")
+    logarithm, geometric = record.estimate("log_p_ml"), record.estimate("p_ml_geometric")
     assert math.log(geometric.low) == pytest.approx(logarithm.low)
 
 
 def test_frames_that_share_a_channel_count_once(simulate):
     results = simulate("sphere", channel={"model": "gaussian", "coherence": 30}, metrics={"ml": True})
-    found = estimate(records_of([results])[0], "matches_ml")
+    found = records_of([results])[0].estimate("matches_ml")
     assert (found.low, found.high) == pytest.approx((0.025 ** (1 / 10), 1))

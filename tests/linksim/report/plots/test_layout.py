@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from linksim.metrics import Estimate
 from linksim.report import write_plots
 from linksim.report.plots.charts import Chart, Panel, Trace, chart_of
 from linksim.report.plots.layout import figure_of
 from linksim.report.plots.line_styles import LineStyle
 from linksim.report.plots.styled_figure import images_of
-from linksim.report.quantities import Estimate
 from linksim.report.records import records_of
 from linksim.results.data import RunData
 

@@ -61,7 +61,7 @@ def test_names_along_an_axis_are_not_joined(simulate):
     stored = simulate("zf", sweep={"snr_db": 0}).stored
     (entry,) = stored.entries
     about = [{"settings": {"profile": name}, "swept_settings": ["profile"]} for name in "CA"]
-    entries = [dataclasses.replace(entry, description=entry.description | more) for more in about]
+    entries = [dataclasses.replace(entry, about=dataclasses.replace(entry.about, **more)) for more in about]
     (axes,) = figure([RunData(dataclasses.replace(stored, entries=entries), None)]).axes
     assert [label.get_text() for label in axes.get_xticklabels()] == ["C", "A"]
     (line,) = (line for line in axes.lines if line.get_label() == "zf")
