@@ -14,7 +14,6 @@ from linksim.results import store
 from linksim.results.data import RunData, load_data
 
 CurveOrigin = RunData | str | os.PathLike[str]
-Source = CurveOrigin
 _MAX_BYTES = 32 << 20
 
 
@@ -76,7 +75,7 @@ def _apart_from(taken: set[str], records: list[Record], path: Path) -> list[Reco
             replace(
                 record,
                 row=record.row | {"detector": record.row["detector"] + tag},
-                about=record.about | {"family": printable(record.row["detector"] + tag)},
+                family=printable(record.row["detector"] + tag),
             )
             for record in records
         ]

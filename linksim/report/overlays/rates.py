@@ -1,7 +1,5 @@
 """Error rates from a file, checked, and with as much of an interval as the file allows."""
 
-from typing import Any
-
 from scipy.special import gammaincinv
 
 from detectors.base.errors import InputError
@@ -46,6 +44,4 @@ def judged(row: Row, rate: str, errors: int | None, frames: int | None) -> Row:
 
 def outside_record(label: str, title: str, row: Row) -> Record:
     """A point of a curve that has no link of ours."""
-    about: dict[str, Any] = {"family": label, "options": {}, "swept": []}
-    sweep = {} if "snr_db" in row else {"ebno_db": None}
-    return Record("", {"name": title, "sweep": sweep}, {"detector": label, **row}, about)
+    return Record({"detector": label, **row}, label, title, "snr_db" if "snr_db" in row else "ebno_db")

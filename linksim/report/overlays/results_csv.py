@@ -5,11 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from detectors.base.errors import InputError
+from detectors.facts import Traits
 from linksim.files.table import Line
 from linksim.report.overlays.rates import checked_rate, evidence_column, judged
 from linksim.report.overlays.sheet import Sheet, count_in, is_numeric, number_in
 from linksim.report.quantities import SNR_COLUMNS, is_rate
-from linksim.report.records import Record, grouped
+from linksim.report.records import Link, Record, grouped
 from linksim.results.rows import Row
 from linksim.results.statistics import BOUND, FEW_ERRORS, MEASURED, ROUGH
 
@@ -47,9 +48,9 @@ def records_in(sheet: Sheet, path: Path) -> list[Record]:
             )
         seen.add(point)
     in_ebno = _are_round(rows, "ebno_db") and not _are_round(rows, "snr_db")
-    scenario = {"name": names_for(path)[0], "sweep": {"ebno_db" if in_ebno else "snr_db": None}}
+    title, unit = names_for(path)[0], "ebno_db" if in_ebno else "snr_db"
     return [
-        Record("", scenario, row, _description(row, settings, swept))
+        _record(row, title, unit, settings, swept)
         for curve in grouped(rows, curve_of).values()
         for row in sorted(curve, key=lambda row: row["snr_db"])
     ]
@@ -108,21 +109,17 @@ def _with_evidence(row: Row) -> Row:
     return row | judgements
 
 
-def _description(row: Row, settings: list[str], swept: list[str]) -> dict[str, Any]:
-    """A label ends with the options that were swept, as in "qaoa depth=2"."""
-    label = row["detector"]
-    named = [
-        found
-        for found in re.finditer(r" (\w+)=\S+", label)
-        if row.get(f"option_{found[1]}", row.get(found[1])) is not None
-    ]
-    options = [found[1] for found in named]
-    return {
-        "family": label[: named[0].start()] if named else label,
-        "options": dict.fromkeys(
-            [*options, *(key for key in ("depth", "shots") if row.get(key) is not None)]
-        ),
-        "swept": options,
-        "settings": {key: row[key] for key in dict.fromkeys([*settings, *swept]) if row[key] is not None},
-        "swept_settings": swept,
-    }
+def _record(row: Row, title: str, unit: str, settings: list[str], swept: list[str]) -> Record:
+    """Only its label tells which options were swept, as in "qaoa depth=2"."""
+    label, words = row["detector"], {}
+    for word in label.split(" ")[1:]:
+        name, equals, _ = word.partition("=")
+        column = f"option_{name}" if f"option_{name}" in row else name
+        if equals and row.get(column) is not None:
+            words[column] = word
+    family = label.partition(f" {next(iter(words.values()))}")[0] if words else label
+    known = {key: row[key] for key in dict.fromkeys([*settings, *swept]) if row[key] is not None}
+    link = Link(row["tx"], row["rx"], row["modulation"], row["channel"], known, swept)
+    options = list(dict.fromkeys([*words, *(key for key in ("depth", "shots") if row.get(key) is not None)]))
+    traits = Traits.of_older_store(row.get("type") or "", row)
+    return Record(row, family, title, unit, link, options, words, traits)
