@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import Any
 
 from detectors.base.errors import DetectorError
-from detectors.base.job_journal import job_journal as job_journal
 from detectors.base.job_journal import journal_path
 
 _FORMAT = 1

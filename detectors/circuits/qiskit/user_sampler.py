@@ -51,7 +51,6 @@ class UserSampler:
             self.identity["made by"] = maker.identity()
             # All that a simulator's maker read is in the settings that it gave.
             self.blind_spots += [] if self.is_simulator else maker.blind_spots
-        self.doubts = self.blind_spots
 
     @property
     def instance(self) -> Any:

@@ -14,7 +14,7 @@ pytestmark = [
     pytest.mark.usefixtures("without_plots"),
     pytest.mark.filterwarnings("ignore::detectors.DetectorWarning"),
 ]
-PAGE = (Path(__file__).parents[3] / "docs/qiskit.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[4] / "docs/qiskit.md").read_text(encoding="utf-8")
 
 
 @pytest.fixture
