@@ -19,7 +19,12 @@ __all__ = [
     "Row",
 ]
 
-METRICS: list[Metric] = [*rates.METRICS, *diagnostics.METRICS, *costs.METRICS]
+METRICS: list[Metric] = [
+    *rates.METRICS,
+    *diagnostics.METRICS,
+    *costs.METRICS,
+    diagnostics.GeometricMLProbability(),
+]
 """In the order in which they are measured and shown. Each may use the figures of those before it."""
 
 

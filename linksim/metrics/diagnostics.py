@@ -27,6 +27,11 @@ class WorkingStatistic(Statistic):
     role = "working"
 
 
+class MLProbability(Mean):
+    name, label, scale = "p_ml", "P(shot is ML), mean", "log"
+    description = "The probability that one shot is the ML vector."
+
+
 class LogMLProbability(Mean):
     name = "log_p_ml"
     description, role = "The mean of the natural logarithm of `p_ml`.", "working"
@@ -38,7 +43,7 @@ class LogMLProbability(Mean):
 
 class GeometricMLProbability(Metric):
     name, label = "p_ml_geometric", "P(shot is ML), geometric mean"
-    description, role = "The geometric mean of `p_ml`.", "cost"
+    description, role, scale = "The geometric mean of `p_ml`.", "cost", "log"
 
     def estimate(self, counts: Counts) -> Estimate | None:
         logs = LOG_P_ML.estimate(counts)
@@ -80,8 +85,7 @@ def _mutual_information(llr: RealArray, bits: BitArray) -> RealArray:
 
 LOG_P_ML = LogMLProbability()
 METRICS = (
-    Statistic("p_ml", "The probability that one shot is the ML vector.", "P(shot is ML), mean"),
-    *(LOG_P_ML, GeometricMLProbability(), MutualInformation()),
+    *(MLProbability(), LOG_P_ML, MutualInformation()),
     Statistic("mean_cost", "A shot's mean Ising cost.", "Mean cost ⟨C⟩", r"Mean cost $\langle C\rangle$"),
     WorkingStatistic("mean_square_cost", "The mean square of a shot's Ising cost."),
     Statistic("relative_cost_error", "How far noise moves a shot's mean cost.", "Relative cost error"),

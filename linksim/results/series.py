@@ -109,8 +109,8 @@ def _result(entry: StoredEntry, run: StoredRun, of_link: list[Metric]) -> Series
     result.option_columns.update({f"option_{name}" if name in row else name: name for name in about.options})
     row |= {column: about.options[name] for column, name in result.option_columns.items()}
     taken = set(row)
-    derived = (one for one in METRICS if not isinstance(one, Mean) and one.role != "link")
-    for metric in (*map(mean_named, counts.stats), *derived):
+    derived = [one for one in METRICS if not isinstance(one, Mean) and one.role != "link"]
+    for metric in (*map(mean_named, counts.stats), *sorted(derived, key=lambda one: one.name)):
         found, is_mean = entry.estimate(metric), isinstance(metric, Mean)
         cells = metric.cells(counts, found) if found or is_mean else {}
         if is_mean and run.has_costs:
