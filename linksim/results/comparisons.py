@@ -8,7 +8,6 @@ from linksim.metrics.measurement import UNITS
 from linksim.results.pairing import Paired
 from linksim.results.runs import Description, StoredEntry, StoredRun
 
-EXACT_TYPES = ("ml", "sphere")
 _COLUMNS = {
     "frames": ("frames", "only_detector_wrong", "only_reference_wrong", "p_value"),
     "blocks": ("blocks", "only_detector_block_wrong", "only_reference_block_wrong", "block_p_value"),
