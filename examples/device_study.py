@@ -107,7 +107,7 @@ def measure(name: str, part: Part, out: Path, only: str = "", workers: int | Non
             row |= mean_and_error("excess", ber[label] - control[: len(own)])
         if own[0].get("p_ml"):
             row |= mean_and_error("p_ml", [float(frame["p_ml"]) for frame in own])
-        facts = entry.description["facts"]
+        facts = entry.about.facts
         rows.append(
             row | {"gates": facts.get("two-qubit gates"), "clean": facts.get("error-free probability")}
         )
