@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from linksim.results.counts import Tally
+from linksim.metrics.counts import Tally
 from linksim.results.crossings import Decibels, Reading, snr_needed, unpaired_gap
 
 PUBLISHED = Path(__file__).parent.parent / "docs/results/iterative.csv"
