@@ -99,10 +99,6 @@ class Variable(ABC):
     def is_real(self) -> bool:
         return self.dtype.kind in "biuf"
 
-    @property
-    def doubts(self) -> tuple[str, ...]:
-        return self.warnings
-
     def warn(self) -> None:
         for message in self.warnings:
             warnings.warn(message, DetectorWarning, stacklevel=3)

@@ -10,10 +10,10 @@ from pathlib import Path
 
 from detectors.base.errors import InputError
 from linksim.files.table import Line
+from linksim.metrics import BER, BLER, CODED_BER, Row
 from linksim.report.overlays.rates import checked_rate, judged, outside_record
 from linksim.report.overlays.sheet import count_in, number_in
 from linksim.report.records import Record
-from linksim.results.rows import Row
 
 _HEADINGS = re.compile(r"^[ \t]*#(.*\|\s*FRA\s*\|.*\|\s*BER\s*\|.*)$", re.M)
 
@@ -74,9 +74,9 @@ def _row(line: Line, headings: list[str], text: str) -> Row:
     row |= {} if ebno is None else {"ebno_db": ebno}
     # AFF3CT's frame is a block of many symbols. Without a code nothing of ours matches its FER.
     is_uncoded = _parameter(text, "Code type") == "UNCODED"
-    for heading, rate in ({"BER": "ber"} if is_uncoded else {"BER": "coded_ber", "FER": "bler"}).items():
+    for heading, rate in ({"BER": BER} if is_uncoded else {"BER": CODED_BER, "FER": BLER}).items():
         if (value := checked_rate(number(heading), line.number, heading)) is not None:
-            row |= judged({rate: value}, rate, count("FE"), count("FRA"))
+            row |= judged({rate.name: value}, rate, count("FE"), count("FRA"))
     return row
 
 

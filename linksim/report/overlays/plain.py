@@ -9,22 +9,20 @@ from pathlib import Path
 from detectors.base.errors import DetectorWarning, InputError
 from detectors.base.options import shown
 from linksim.files.table import Line
+from linksim.metrics import BER, Row, error_rates, metric_for
 from linksim.report.overlays.rates import checked_rate, judged, outside_record
 from linksim.report.overlays.sheet import Sheet, count_in, is_numeric, number_in
 from linksim.report.records import Record
-from linksim.results.rows import Row
 
 # Headings, without case, spaces and punctuation.
 _NOISE = {"snr_db": "snr(in)?(db)?", "snr_linear": "snrlin(ear)?", "ebno_db": "ebn[0o](in)?(db)?"}
 _LABEL = "detector|label|curve|name|method|algorithm|receiver|scheme"
 _COUNTS = {"frames": "frames|blocks", "wrong frames": "(frame|block)errors", "wrong bits": "(bit)?errors"}
 _ROW_NUMBER = "|index|id|no|row|unnamed0"
+# The longest first, since "coded BER" holds "BER".
 _RATES = {
-    "coded_ber": "coded.?ber|coded.bit.error.rate",
-    "ber": "ber|bit.?error.?rat(?:e|io)",
-    "ser": "ser|symbol.?error.?rate",
-    "fer": "fer|frame.?error.?rate",
-    "bler": "bler|block.?error.?rate",
+    rate: re.sub("[_ ]", ".?", f"{rate.name}|{rate.label}").replace("rate", "rat(?:e|io)")
+    for rate in sorted(error_rates(), key=lambda rate: -len(rate.name))
 }
 
 
@@ -51,7 +49,7 @@ def records_in(sheet: Sheet, path: Path) -> list[Record]:
     if not rates:
         known = {*noise.values(), *counts.values(), label}
         rest = (k for k in range(len(bare)) if k not in known and not re.fullmatch(_ROW_NUMBER, bare[k]))
-        rates = [_RateColumn(k, "ber", headings[k]) for k in rest]
+        rates = [_RateColumn(k, BER.name, headings[k]) for k in rest]
         names = ", ".join(column.curve for column in rates)
         _warn(
             path, f"no heading names an error rate, so {names} were read as BERs; put BER in their headings"
@@ -67,7 +65,7 @@ def records_in(sheet: Sheet, path: Path) -> list[Record]:
         errors = tallies.get("wrong frames", tallies.get("wrong bits"))
         for curve, fields in _rates_in(line, rates, headings).items():
             row: Row = {}
-            for rate in filter(fields.__contains__, _RATES):
+            for rate in (rate for rate in _RATES if rate.name in fields):
                 row |= (found := judged(fields, rate, errors, tallies.get("frames")))
                 zeros += [] if found else [line.number]
             name = " ".join(filter(None, ["" if label is None else line.fields[label], curve]))
@@ -80,7 +78,7 @@ def records_in(sheet: Sheet, path: Path) -> list[Record]:
     if not points:
         raise InputError("it holds no error rate above 0; check that it is the file you meant")
     for column in rates:
-        if column.column in _RATES and not any(line.fields[column.position] for line in sheet.lines):
+        if metric_for(column.column) and not any(line.fields[column.position] for line in sheet.lines):
             _warn(path, f"the column {shown(headings[column.position])} is empty, so it has no curve")
     if zeros:
         lines = ", ".join(map(str, dict.fromkeys(zeros)))
@@ -126,7 +124,7 @@ def _rate_columns(headings: list[str]) -> list[_RateColumn]:
                 rest = re.sub(r"[(\[]?%[)\]]?", "", f"{heading[: found.start()]} {heading[found.end() :]}")
                 curve = re.sub(r"^[(\[](.*)[)\]]$", r"\1", " ".join(rest.split()).strip(" _-:"))
                 columns.append(
-                    _RateColumn(position, f"{rate}_{found[1].lower()}" if found[1] else rate, curve)
+                    _RateColumn(position, f"{rate.name}_{found[1].lower()}" if found[1] else rate.name, curve)
                 )
                 break
     return columns

@@ -3,9 +3,9 @@
 from scipy.special import gammaincinv
 
 from detectors.base.errors import InputError
+from linksim.metrics import ErrorRate, Row
+from linksim.metrics.statistics import BOUND, FEW_ERRORS, MEASURED, ROUGH
 from linksim.report.records import Record
-from linksim.results.rows import Row
-from linksim.results.statistics import BOUND, FEW_ERRORS, MEASURED, ROUGH
 
 _TAIL = 0.025
 
@@ -19,15 +19,10 @@ def checked_rate(rate: float | None, line: int, heading: str) -> float | None:
     return rate
 
 
-def evidence_column(rate: str) -> str:
-    if rate.startswith("bler_pass_"):
-        return rate.replace("bler", "evidence")
-    return "coded_evidence" if rate in ("coded_ber", "bler") else "evidence"
-
-
-def judged(row: Row, rate: str, errors: int | None, frames: int | None) -> Row:
+def judged(row: Row, rate: ErrorRate, errors: int | None, frames: int | None) -> Row:
     """The rate's columns, given the wrong frames behind it. Empty for a zero of which no bound is known."""
-    value, low, high = row[rate], row.get(f"{rate}_low"), row.get(f"{rate}_high")
+    columns = rate.name, f"{rate.name}_low", f"{rate.name}_high"
+    value, low, high = row[rate.name], row.get(columns[1]), row.get(columns[2])
     evidence = MEASURED
     if value == 0:
         evidence, low = BOUND, 0.0
@@ -39,7 +34,7 @@ def judged(row: Row, rate: str, errors: int | None, frames: int | None) -> Row:
         evidence = ROUGH
         low = low or value * float(gammaincinv(errors, _TAIL)) / errors
         high = high or min(1.0, value * float(gammaincinv(errors + 1, 1 - _TAIL)) / errors)
-    return {rate: value, f"{rate}_low": low, f"{rate}_high": high, evidence_column(rate): evidence}
+    return dict(zip(columns, (value, low, high), strict=True)) | {rate.evidence_column: evidence}
 
 
 def outside_record(label: str, title: str, row: Row) -> Record:

@@ -7,16 +7,16 @@ from typing import Any
 from detectors.base.errors import InputError
 from detectors.facts import Traits
 from linksim.files.table import Line
-from linksim.report.overlays.rates import checked_rate, evidence_column, judged
+from linksim.metrics import BER, BLER, FER, ErrorRate, Row, error_rates, metric_for
+from linksim.metrics.statistics import BOUND, FEW_ERRORS, MEASURED, ROUGH
+from linksim.report.overlays.rates import checked_rate, judged
 from linksim.report.overlays.sheet import Sheet, count_in, is_numeric, number_in
-from linksim.report.quantities import SNR_COLUMNS, is_rate
+from linksim.report.quantities import SNR_COLUMNS
 from linksim.report.records import Link, Record, grouped
-from linksim.results.rows import Row
-from linksim.results.statistics import BOUND, FEW_ERRORS, MEASURED, ROUGH
 
-COLUMNS = {"detector", "modulation", "tx", "rx", "snr_db", "ebno_db", "frames", "ber"}
+COLUMNS = {"detector", "modulation", "tx", "rx", "snr_db", "ebno_db", FER.trials_column, BER.name}
 _NAMES = ("detector", "type", "channel", "modulation")
-_COUNTS = ("tx", "rx", "frames", "bits", "bit_errors", "frame_errors", "blocks", "block_errors")
+_COUNTS = {"tx", "rx", *(name for rate in error_rates() for name in (rate.trials_column, rate.errors_column))}
 # With the names, the counts and the rates, these are never an option of the channel or the code.
 _FIGURES = re.compile(r"snr_.*|ebno_db|.*(_errors|_low|_high|evidence)|evidence_.*|status|seconds_per_frame")
 # The interval of a frame error rate spans a factor of 4 at ten independent errors.
@@ -62,8 +62,12 @@ def _settings_among(keys: list[str]) -> list[str]:
     return [
         key
         for key in keys[first + 1 : last]
-        if key and not (key in (*_NAMES, *_COUNTS) or is_rate(key) or _FIGURES.fullmatch(key))
+        if key and not (key in (*_NAMES, *_COUNTS) or _is_rate(key) or _FIGURES.fullmatch(key))
     ]
+
+
+def _is_rate(column: str) -> bool:
+    return isinstance(metric_for(column), ErrorRate)
 
 
 def _are_round(rows: list[Row], column: str) -> bool:
@@ -75,7 +79,7 @@ def _row(line: Line, keys: list[str]) -> Row:
     for position, (key, field) in enumerate(zip(keys, line.fields, strict=True)):
         if key in _COUNTS:
             row[key] = count_in(line, position, key)
-        elif is_rate(re.sub("_(low|high)$", "", key)):
+        elif _is_rate(re.sub("_(low|high)$", "", key)):
             row[key] = checked_rate(number_in(line, position, key), line.number, key)
         elif key in SNR_COLUMNS or (key not in _NAMES and is_numeric(field)):
             row[key] = int(field) if field.isdecimal() else number_in(line, position, key)
@@ -84,7 +88,7 @@ def _row(line: Line, keys: list[str]) -> Row:
             row[key] = field.lower() if field.lower() in (MEASURED, ROUGH, BOUND) else None
         else:
             row[key] = (field.lower() if key in _NAMES[1:] else field) or None
-    for key in sorted(COLUMNS - {"ber", "frames"}):
+    for key in sorted(COLUMNS - {FER.trials_column, BER.name}):
         if row[key] is None or (key in ("tx", "rx") and not row[key]):
             raise InputError(f"line {line.number} has no {key}; fill it in, or start the line with #")
     return row
@@ -93,14 +97,13 @@ def _row(line: Line, keys: list[str]) -> Row:
 def _with_evidence(row: Row) -> Row:
     """A file without the column `evidence` is judged by its wrong frames and their interval's width."""
     judgements: Row = {}
-    for rate in filter(is_rate, row):
-        if row[rate] is None:
+    for rate in map(metric_for, row):
+        if not isinstance(rate, ErrorRate) or row[rate.name] is None:
             continue
-        column = evidence_column(rate)
-        unit, unit_rate = ("frame", "fer") if column == "evidence" else ("block", "bler")
-        errors = row.get(f"{unit}_errors")
-        found = judged(row, rate, None if row.get(column) else errors, row.get(f"{unit}s")) or {rate: None}
-        low, high = (row.get(unit_rate + end) for end in ("_low", "_high"))
+        column, whole = rate.evidence_column, BLER if rate.after_decoder else FER
+        errors, trials = row.get(whole.errors_column), row.get(whole.trials_column)
+        found = judged(row, rate, None if row.get(column) else errors, trials) or {rate.name: None}
+        low, high = (row.get(whole.name + end) for end in ("_low", "_high"))
         if row.get(column):
             found.pop(column, None)
         elif errors and errors >= FEW_ERRORS and low and high and high > _ROUGH_SPAN * low:
