@@ -78,9 +78,6 @@ class Cluster(Pool):
             self._cores, self._asked = sum(self._client.nthreads().values()) or 1, time.monotonic()
         return self._cores
 
-    def threads_for(self, memory_bytes: int) -> int:
-        return 1
-
     def submit(self, chunk: Chunk) -> Future[Outcome]:
         future: Future[Outcome] = self.executor.submit(_count_on_worker, self._name, chunk)
         return future

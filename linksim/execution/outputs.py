@@ -58,11 +58,7 @@ def _frame_rows(results: RunData, store: Store, place: list[str]) -> Iterator[Ro
         try:
             for records in store.chunks.per_frame(entry.series, entry.counts.frames):
                 for values in records.tolist():
-                    yield {
-                        **dict(zip(records.dtype.names or (), values, strict=True)),
-                        **where,
-                        "frame": frame,
-                    }
+                    yield dict(zip(records.dtype.names or (), values, strict=True), **where, frame=frame)
                     frame += 1
         except DamagedError:
             results.stored.damage.append(

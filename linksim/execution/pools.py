@@ -40,12 +40,12 @@ class Pool(ABC):
     spare_chunks = 1
     """How many more may wait in its queue."""
 
-    @abstractmethod
-    def cores(self) -> int: ...
+    def cores(self) -> int:
+        return 1
 
-    @abstractmethod
     def threads_for(self, memory_bytes: int) -> int:
         """The threads to give a chunk that needs this much memory."""
+        return 1
 
     @abstractmethod
     def submit(self, chunk: Chunk) -> Future[Outcome]: ...
@@ -80,12 +80,6 @@ class InProcess(Pool):
 
     def __init__(self, scenario: Scenario) -> None:
         self._count = ChunkCounter(scenario)
-
-    def cores(self) -> int:
-        return 1
-
-    def threads_for(self, memory_bytes: int) -> int:
-        return 1
 
     def submit(self, chunk: Chunk) -> Future[Outcome]:
         future: Future[Outcome] = Future()

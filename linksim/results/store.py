@@ -68,14 +68,10 @@ class Store:
         entries: Sequence[tuple[int, Description]],
     ) -> None:
         """Start a run of these series, each given by its id and its description."""
-        row = (
-            datetime.now(UTC).isoformat(timespec="seconds"),
-            json.dumps(scenario, default=repr),
-            json.dumps(versions),
-        )
-        self._run = (
-            self._database.execute("INSERT INTO runs VALUES (NULL, ?, ?, ?, '[]')", row).lastrowid or 0
-        )
+        started = datetime.now(UTC).isoformat(timespec="seconds")
+        row = started, json.dumps(scenario, default=repr), json.dumps(versions)
+        added = self._database.execute("INSERT INTO runs VALUES (NULL, ?, ?, ?, '[]')", row)
+        self._run = added.lastrowid or 0
         nothing = Counts().to_json()
         self._database.executemany(
             "INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?)",
