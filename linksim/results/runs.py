@@ -9,7 +9,7 @@ from pydantic import ConfigDict, TypeAdapter
 from typing_extensions import TypedDict
 
 from detectors.facts import Fact, Traits
-from linksim.metrics import BLER, Estimate, Metric, Row
+from linksim.metrics import BLER, Row
 from linksim.metrics.counts import Counts
 from linksim.metrics.measurement import stored_counts
 from linksim.results.pairing import Paired
@@ -77,13 +77,6 @@ class StoredEntry:
     about: Description
     status: str
     counts: Counts
-
-    @property
-    def description(self) -> dict[str, Any]:
-        return asdict(self.about)
-
-    def estimate(self, metric: Metric) -> Estimate | None:
-        return metric.estimate(self.counts)
 
     def __str__(self) -> str:
         return str(self.about)

@@ -92,7 +92,7 @@ def _result(entry: StoredEntry, run: StoredRun, of_link: list[Metric]) -> Series
     }
     result = SeriesResult(about, entry.status, counts, row, {}, {}, {})
     for metric in of_link:
-        if found := entry.estimate(metric):
+        if found := metric.estimate(counts):
             result.metrics[metric.name], result.estimates[metric.name] = metric, found
         cells = metric.cells(counts, found)
         if isinstance(metric, ErrorRate):
@@ -111,7 +111,7 @@ def _result(entry: StoredEntry, run: StoredRun, of_link: list[Metric]) -> Series
     taken = set(row)
     derived = [one for one in METRICS if not isinstance(one, Mean) and one.role != "link"]
     for metric in (*map(mean_named, counts.stats), *sorted(derived, key=lambda one: one.name)):
-        found, is_mean = entry.estimate(metric), isinstance(metric, Mean)
+        found, is_mean = metric.estimate(counts), isinstance(metric, Mean)
         cells = metric.cells(counts, found) if found or is_mean else {}
         if is_mean and run.has_costs:
             cells[f"{metric.name}_var"] = counts.stats[metric.name].variance if found else None
