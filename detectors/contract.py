@@ -11,10 +11,7 @@ from numpy.typing import ArrayLike
 from detectors.base.arrays import Array, BitArray, RealArray
 from detectors.base.errors import InputError
 from detectors.batch import Batch, LinkShape, make_batch
-from detectors.facts import Facts as Facts
-from detectors.facts import Traits
-from detectors.facts import Workload as Workload
-from detectors.facts import facts_in_turn as facts_in_turn
+from detectors.facts import Facts, Traits, Workload
 
 # Other tags stand beside their option, because released labels have both.
 _OPTION_OF_TAG = {

@@ -3,8 +3,7 @@
 import numpy as np
 
 from detectors.base.arrays import Array, RealArray
-from detectors.batch import LLR_LIMIT as LLR_LIMIT
-from detectors.batch import Batch
+from detectors.batch import LLR_LIMIT, Batch
 from detectors.priors import level_penalties
 
 # Two LLRs of one rival, computed in different ways, agree to well within this share.
