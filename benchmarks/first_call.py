@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import re
 import resource
 import subprocess
 import sys
@@ -23,7 +22,6 @@ WHITENED = 'detectors.create("qaoa", hamiltonian="whitened", depth=4).detect(y, 
 class Cost(NamedTuple):
     cpu: float  # seconds, of all threads and workers
     wall: float
-    compiled: list[str]  # the file of each kernel that was saved
 
 
 def run(command: list[str], checkout: Path, cache: str) -> Cost:
@@ -31,16 +29,14 @@ def run(command: list[str], checkout: Path, cache: str) -> Cost:
         usage = resource.getrusage(resource.RUSAGE_CHILDREN)
         return usage.ru_utime + usage.ru_stime
 
-    environment = {"PYTHONPATH": str(checkout), "NUMBA_CACHE_DIR": cache, "NUMBA_DEBUG_CACHE": "1"}
-    environment |= {"PYTHONUNBUFFERED": "1"}  # or a worker's last lines could be lost
+    environment = {"PYTHONPATH": str(checkout), "NUMBA_CACHE_DIR": cache}
     cpu, wall = cpu_so_far(), time.perf_counter()
     finished = subprocess.run(
         command, cwd=checkout, env=os.environ | environment, capture_output=True, text=True
     )
     if finished.returncode:
         sys.exit(f"{' '.join(command)} failed:\n{finished.stderr[-2000:]}")
-    saved = re.findall(r"data saved to '(.*?)'", finished.stdout)
-    return Cost(cpu_so_far() - cpu, time.perf_counter() - wall, saved)
+    return Cost(cpu_so_far() - cpu, time.perf_counter() - wall)
 
 
 def readme_example(checkout: Path) -> str:
@@ -68,8 +64,8 @@ def quick_starts(workers: list[int]) -> Iterator[list[object]]:
         with tempfile.TemporaryDirectory() as folder:
             command = [*LINKSIM, "run", "scenarios/quickstart.toml", "--workers", str(count), "--out"]
             first, later = (run([*command, f"{folder}/{out}"], ROOT, f"{folder}/cache") for out in "ab")
-        repeats = len(first.compiled) - len(set(first.compiled)) + len(later.compiled)
-        yield [count, duration(first.wall), duration(later.wall), len(first.compiled), repeats]
+            kernels = len(list(Path(folder, "cache").rglob("*.kernel")))
+        yield [count, duration(first.wall), duration(later.wall), kernels]
 
 
 def main() -> None:
@@ -83,7 +79,7 @@ def main() -> None:
         rows = examples(options.against and options.against.resolve())
         table("CPU time of a whole process", ["program", "first", "later", "ratio"], rows)
     if "quickstart" in options.tables:
-        header = ["workers", "first run", "later run", "kernels compiled", "compiled again"]
+        header = ["workers", "first run", "later run", "kernels compiled"]
         table("The quick start, from start to exit", header, quick_starts(options.workers))
 
 

@@ -75,7 +75,7 @@ def _scale(start: int, stop: int, values: Array, factor: float) -> None:
 def against_memory(spins: int) -> list[object]:
     run = in_a_process([spins])
     values = np.ones(2 << spins, np.float32)
-    one_pass = seconds(partial(machine.share, _scale, len(values), values, np.float32(-1)), budget=0.5)
+    one_pass = seconds(partial(machine.parallel_for, _scale, len(values), values, np.float32(-1)), budget=0.5)
     frame = median(run["times"][0])
     return [spins, duration(frame), f"{frame / one_pass:.0f}", f"{run['megabytes']:.0f} MB"]
 

@@ -1,19 +1,19 @@
-"""Keeping compiled kernels: once for all processes, never stale, and also in a read-only install.
-
-It serves `detectors` too, and stands here because imports go one way.
-"""
+"""Keeping compiled kernels: once for all processes, never stale, and also in a read-only install."""
 
 import atexit
 import hashlib
+import logging
 import os
+import pickle
 import shutil
 import sys
 import tempfile
 import time
+import uuid
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -21,10 +21,14 @@ import numba
 from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.serialize import dumps
+
+from angle_tables._infrastructure.kernel_digest import file_digest, kernel_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 WAITING_EVENT = "linksim:waiting_for_compiler"
+_SEAL_BYTES = 32
 _LONGEST_WAIT = 120  # seconds. The process that holds a lock may have been suspended.
 
 
@@ -32,6 +36,7 @@ def cached_kernel(function: Function, **options: Any) -> Function:
     """`numba.njit`, with a cache on disk wherever one can be had."""
     compiled = numba.njit(function, no_cfunc_wrapper=True, **options)
     if compiled is not function:  # as it is with NUMBA_DISABLE_JIT
+        file_digest(function.__code__.co_filename)
         try:
             _SharedCache(function).attach(compiled)
         except RuntimeError:  # Numba found no folder that it may write to.
@@ -42,7 +47,11 @@ def cached_kernel(function: Function, **options: Any) -> Function:
 
 
 class _SharedCache(FunctionCache):  # type: ignore[misc]
-    """A process that misses a kernel locks it until it is saved. The others wait, and then load it."""
+    """A process that misses a kernel locks it until it is saved. The others wait, and then load it.
+
+    Each signature and processor has one file, which is replaced whole and proves what it holds. Numba's own
+    index and data files can be torn apart by a failed write or by two writers, and then give other code.
+    """
 
     _until_saved: ExitStack | None = None
 
@@ -55,34 +64,63 @@ class _SharedCache(FunctionCache):  # type: ignore[misc]
                 self._until_saved = None if dispatcher.is_compiling else stack
                 return compile_or_load(signature)
 
+        self._dispatcher = dispatcher
         dispatcher._cache, dispatcher.compile = self, compile_once
 
+    @cached_property
+    def _digest(self) -> bytes:
+        return kernel_digest(self._dispatcher).encode()
+
+    def _file(self, signature: Any, codegen: Any) -> Path:
+        variant = hashlib.sha256(repr((signature, codegen.magic_tuple())).encode()).hexdigest()[:20]
+        return Path(self.cache_path, f"{self._impl.filename_base}.{variant}.kernel")
+
+    def _seal(self, file: Path, payload: bytes) -> bytes:
+        return hashlib.sha256(self._digest + file.name.encode() + payload).digest()
+
     def load_overload(self, signature: Any, context: Any) -> Any:
-        found = super().load_overload(signature, context)
+        context.refresh()
+        file = self._file(signature, context.codegen())
+        found = self._read(file, signature, context)
         if found is not None or self._until_saved is None:
             return found
         self._until_saved.enter_context(_locked(Path(self.cache_path, f"{self._impl.filename_base}.lock")))
-        return super().load_overload(signature, context)
+        return self._read(file, signature, context)
 
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
-        """Numba notices edits to a kernel's own file. This adds the files of its helpers."""
-        digests = sorted(map(_digest, _source_files(self._py_func, set())))
-        return super()._index_key(signature, codegen), *digests
+    def _read(self, file: Path, signature: Any, context: Any) -> Any:
+        with suppress(Exception):  # Whatever is wrong with the file, compiling again mends it.
+            content = file.read_bytes()
+            seal, payload = content[:_SEAL_BYTES], content[_SEAL_BYTES:]
+            if seal == self._seal(file, payload):
+                saved_for, compiled = pickle.loads(payload)
+                return self._impl.rebuild(context, compiled) if saved_for == signature else None
+        return None
 
-
-def _source_files(function: Any, seen: set[Any]) -> set[str]:
-    seen.add(function)
-    files = {function.__code__.co_filename}
-    for used in map(function.__globals__.get, function.__code__.co_names):
-        helper = getattr(used, "py_func", None) or getattr(used, "_defn", None)  # a kernel, or an intrinsic
-        if helper is not None and helper not in seen:
-            files |= _source_files(helper, seen)
-    return files
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if not self._impl.check_cachable(compiled):
+            return
+        file, payload = (
+            self._file(signature, compiled.codegen),
+            dumps((signature, self._impl.reduce(compiled))),
+        )
+        partial = file.with_name(f"{uuid.uuid4().hex}.partial")
+        try:
+            file.parent.mkdir(parents=True, exist_ok=True)
+            partial.write_bytes(self._seal(file, payload) + payload)
+            partial.replace(file)
+        except OSError as error:
+            with suppress(OSError):
+                partial.unlink()
+            _say_once_that_saving_fails(error.strerror)
 
 
 @cache
-def _digest(path: str) -> str:
-    return hashlib.sha256(Path(path).read_bytes()).hexdigest()[:16] if os.path.isfile(path) else ""
+def _say_once_that_saving_fails(reason: str | None) -> None:
+    logging.getLogger("linksim").warning(
+        "Compiled code cannot be kept (%s), so the next start compiles it again. Results are not affected. "
+        "The environment variable NUMBA_CACHE_DIR chooses another folder.",
+        reason,
+    )
 
 
 @contextmanager

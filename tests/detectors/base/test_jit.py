@@ -97,3 +97,67 @@ def test_processes_compile_once_between_them_and_again_when_a_helper_changes(tmp
     assert sorted(process.communicate()[0] for process in both) == ["2 0\n", "2 1\n"]
     (tmp_path / "helper.py").write_text(helper.format(4))
     assert start("a", "b").communicate()[0] == "8 1\n"
+
+
+@pytest.fixture
+def program(tmp_path):
+    """Runs a kernel that reads constants of another module. Gives its answer, its misses and its messages."""
+    (tmp_path / "limits.py").write_text("import numpy\nLIMIT, TINY, TABLE = 1, 10, numpy.array([100])")
+    (tmp_path / "main.py").write_text(
+        "import resource, sys\n"
+        "import limits\n"
+        "from detectors.base.jit import kernel\n"
+        "from limits import LIMIT, TABLE\n"
+        "@kernel\n"
+        "def total():\n"
+        "    return 1000 + LIMIT + limits.TINY + sum([TABLE[k] for k in range(1)])\n"
+        "if sys.argv[1:]:\n"
+        "    resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))\n"
+        "print(total(), len(total.stats.cache_misses))"
+    )
+
+    def run(*flags, edit=None, **environment):
+        if edit:
+            file, old, new = edit
+            (tmp_path / file).write_text((tmp_path / file).read_text().replace(old, new))
+        finished = subprocess.run(
+            [sys.executable, "-B", "main.py", *flags],
+            cwd=tmp_path,
+            env=os.environ | {"PYTHONPATH": ROOT, "NUMBA_CACHE_DIR": tmp_path / "cache"} | environment,
+            capture_output=True,
+            text=True,
+        )
+        assert finished.returncode == 0, finished.stderr
+        return *map(int, finished.stdout.split()), finished.stderr
+
+    assert run() == (1111, 1, "")
+    return run
+
+
+def test_an_imported_constant_is_part_of_a_kernel(program):
+    assert program() == (1111, 0, "")
+    assert program(edit=("limits.py", "1, ", "2, ")) == (1112, 1, "")
+    assert program(edit=("limits.py", "10, ", "20, ")) == (1122, 1, "")
+    assert program(edit=("limits.py", "[100]", "[200]")) == (1222, 1, "")
+
+
+def test_a_failed_write_costs_time_and_nothing_else(program):
+    answer, _, message = program("full disk", edit=("main.py", "1000", "5000"))
+    assert answer == 5111
+    assert message.count("NUMBA_CACHE_DIR") == 1
+    assert program() == (5111, 1, "")
+
+
+def test_a_cut_file_and_another_processors_are_compiled_again(program, tmp_path):
+    def files():
+        return {file for file in (tmp_path / "cache").rglob("main.*") if file.suffix != ".lock"}
+
+    ours = files()
+    for file in ours:
+        file.write_bytes(file.read_bytes()[:100])
+    assert program() == (1111, 1, "")
+    assert program(NUMBA_CPU_NAME="generic") == (1111, 1, "")
+    assert program() == (1111, 0, "")
+    (theirs,), (own,) = files() - ours, ours
+    own.write_bytes(theirs.read_bytes())
+    assert program() == (1111, 1, "")

@@ -10,18 +10,19 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from angle_tables._infrastructure.kernel_digest import kernel_digest
 from detectors.base.jit import kernel
 from detectors.circuits.native.emitting.control import emitting_into
 from detectors.circuits.native.emitting.values import Buffer, Value
 from detectors.circuits.native.processor import Registers
 
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
 _emitters: dict[str, tuple[Callable[..., None], Registers]] = {}
 
 
 @cache
 def compiled(emit: Callable[..., None], registers: Registers) -> Callable[..., None]:
     """`emit(registers, *arguments)` as a kernel of C-contiguous arrays, numbers, and tuples of them."""
-    # Numba's cache goes by this name. By itself it would notice edits to this file alone.
     name = f"{emit.__name__}_{registers.lanes}x{registers.rows}_{_source_digest(emit)}"
     _emitters[name] = emit, registers
 
@@ -33,8 +34,8 @@ def compiled(emit: Callable[..., None], registers: Registers) -> Callable[..., N
 
 
 def _source_digest(emit: Callable[..., None]) -> str:
-    paths = [*sorted(Path(__file__).parents[1].rglob("*.py")), Path(emit.__code__.co_filename)]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:10]
+    """The cache cannot see the emitter from its kernel, nor the methods that the emitter calls."""
+    return hashlib.sha256(_SOURCES + kernel_digest(emit).encode()).hexdigest()[:10]
 
 
 def _unpack(context: Any, builder: Any, kind: Any, value: Any) -> Any:
