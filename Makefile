@@ -2,15 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 TORCH_BIN := .venv-torch/bin
 INSTALL := -m pip install --quiet --disable-pip-version-check
+PYTEST := -m pytest -q -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: run test test-torch test-oldest lint benchmarks
+.PHONY: run test test-quick test-torch test-oldest lint benchmarks
 
 run: .venv/base-installed
 	$(BIN)/linksim run scenarios/quickstart.toml --out results/quickstart
 
 test: .venv/dev-installed
 	@.ci/system-packages
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/python $(PYTEST)
 
 # Sionna 2 and Sionna 1.2 are the same package, so they cannot share an environment.
 test-torch: .venv-torch/installed
@@ -19,7 +20,7 @@ test-torch: .venv-torch/installed
 # Every package at the lower bound that pyproject.toml gives it.
 test-oldest: .venv-oldest/installed
 	@.ci/system-packages
-	.venv-oldest/bin/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+	.venv-oldest/bin/python $(PYTEST)
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .

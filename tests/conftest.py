@@ -6,6 +6,8 @@ import tempfile
 
 import pytest
 
+pytest_plugins = ["tests.needs"]
+
 # Tests run side by side; idle BLAS threads would spin on the other's core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # On AVX-512 processors TensorFlow turns oneDNN on, whose softmax refuses the six axes of Sionna's MMSE-PIC.
