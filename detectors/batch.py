@@ -11,6 +11,7 @@ from detectors.base.arrays import Array, BitArray, RealArray, WordArray
 from detectors.base.errors import InputError
 from detectors.base.jit import fast_kernel
 from detectors.constellations import Constellation, constellation
+from detectors.covariance import decorrelate_noise
 from detectors.ising import IsingBatch, ising_from_link, levels_from_spin_bits
 
 MAX_ANTENNAS = 4096
@@ -68,7 +69,7 @@ class RealModel:
 
 @dataclass(frozen=True)
 class Batch:
-    """Finite frames in C order: float64 on a real link, complex128 otherwise."""
+    """Finite frames in C order: float64 on a real link, complex128 otherwise. The noise is white."""
 
     y: Array  # [frames, rx]
     h: Array  # [frames, rx, tx]
@@ -159,9 +160,14 @@ def make_batch(
     frames, rx, tx = h.shape
     if max(rx, tx) > MAX_ANTENNAS:
         raise InputError(f"h is {rx} × {tx}; the limit is {MAX_ANTENNAS} antennas on each side")
-    if noise_var.shape not in ((), (frames,)):
-        raise InputError(f"noise_var must be a number or [{frames}], but its shape is {noise_var.shape}")
-    if np.iscomplexobj(noise_var) or (noise_var < 0).any():
+    if noise_var.shape not in ((), (frames,), (rx, rx), (frames, rx, rx)):
+        raise InputError(
+            f"noise_var must be a number or [{frames}], or a covariance [{rx}, {rx}] or "
+            f"[{frames}, {rx}, {rx}], but its shape is {noise_var.shape}"
+            + "; give variances of single antennas on the diagonal of a matrix"
+            * (noise_var.shape[-1] == rx)
+        )
+    if noise_var.ndim < 2 and (np.iscomplexobj(noise_var) or (noise_var < 0).any()):
         raise InputError("noise_var is a power: it must be real and at least 0")
     for name, value in (("seed", seed), ("first_frame", first_frame)):
         if not isinstance(value, int | np.integer) or value < 0:
@@ -169,6 +175,10 @@ def make_batch(
     is_real = symbols.axes == 1 and not np.iscomplexobj(y) and not np.iscomplexobj(h)
     dtype = np.float64 if is_real else np.complex128
     y, h = y.astype(dtype, copy=False), h.astype(dtype, copy=False)
+    if noise_var.ndim > 1:
+        if is_real and noise_var.imag.any():
+            raise InputError("y and h are real, so the covariance must be too; or pass y as complex numbers")
+        y, h, noise_var = decorrelate_noise(y, h, noise_var.real if is_real else noise_var)
     noise = np.full(frames, noise_var, np.float64)
     link = LinkShape(tx, rx, symbols, is_real)
     llr = None if prior is None else _checked_prior(prior, (frames, link.spins))

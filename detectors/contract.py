@@ -1,18 +1,22 @@
 """What every detector takes, returns and tells a simulator about itself."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from detectors.base.arrays import Array, BitArray, RealArray
-from detectors.base.errors import InputError
+from detectors.base.errors import GuessingWarning, InputError
 from detectors.batch import Batch, LinkShape, make_batch
-from detectors.facts import Facts, Traits, Workload
+from detectors.facts import GUESSING, Facts, Traits, Workload
 
+# Beside the detectors, which are immutable and whose state may be part of their identity.
+_warned: "WeakValueDictionary[int, Detector]" = WeakValueDictionary()
 # Other tags stand beside their option, because released labels have both.
 _OPTION_OF_TAG = {
     "whitened": "hamiltonian",
@@ -50,6 +54,19 @@ class Detection:
         )
 
 
+class Misses(Protocol):
+    """A sampler whose decision is the best of independent shots, split by whether one hits the ML string."""
+
+    @property
+    def shots(self) -> int: ...
+
+    def p_ml(self, batch: Batch) -> RealArray:
+        """The exact chance that one shot is the ML string, [frames]. Nothing is drawn."""
+
+    def decide(self, batch: Batch) -> Detection:
+        """The best of `shots` shots, given that none is the ML string."""
+
+
 class Detector(ABC):
     """Estimates the bits behind y = H s + w. Subclasses write `decide`.
 
@@ -73,7 +90,8 @@ class Detector(ABC):
         Args:
             y: Received samples, [frames, rx], real or complex.
             h: Channels, [frames, rx, tx].
-            noise_var: E|w|² of one receive antenna, a number or [frames].
+            noise_var: E|w|² of one receive antenna, a number or [frames]. Or the covariance E[w wᴴ] of
+                noise and interference, [rx, rx] or [frames, rx, rx].
             modulation: "bpsk", "qpsk", "16qam", "64qam", "256qam" or "1024qam".
             seed: Fixes the randomness of sampling detectors.
             first_frame: Where the batch starts in a longer stream. A stream gives the same answers
@@ -88,6 +106,9 @@ class Detector(ABC):
             )
         batch = make_batch(y, h, noise_var, modulation, seed, first_frame, prior)
         self.check(batch.link)
+        if id(self) not in _warned and self.guessing_would_do(batch.link):
+            _warned[id(self)] = self
+            warnings.warn(GUESSING, GuessingWarning, stacklevel=2)
         if len(batch) == 0:
             shape = (0, batch.link.spins)
             return Detection(np.empty(shape, np.uint8), np.empty(shape) if self.gives_llr else None)
@@ -123,8 +144,16 @@ class Detector(ABC):
         return Traits()
 
     def options_in_effect(self, link: LinkShape) -> dict[str, Any]:
-        """The options that results always give, even at their defaults."""
+        """Options that results always give, even at their defaults. One that does not apply is None."""
         return {key: getattr(self, key) for key in ("depth", "shots") if hasattr(self, key)}
+
+    def guessing_would_do(self, link: LinkShape) -> bool:
+        """Whether a circuit's shots cover so many strings that its result says nothing about the circuit."""
+        return False
+
+    def misses(self, link: LinkShape) -> Misses | None:
+        """What lets a simulator estimate rare errors without waiting for them, if this detector has it."""
+        return None
 
     @property
     def runs_user_code(self) -> bool:

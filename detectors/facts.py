@@ -31,12 +31,26 @@ class Fact(StrEnum):
     EXECUTIONS = "executions"
     DEVICE_SECONDS = "device time (s)"
     AFFORDABLE_CIRCUITS = "circuits within the budget"
+    SHOT_SECONDS = "shot time (s)"
+    FRAME_SECONDS = "device time a frame (s)"
+    DEVICE_TIME_INCLUDES = "device time includes"
+    VOTES = "votes"
+    ROUNDS = "qubits in each round"
 
     __repr__ = str.__repr__
 
 
 Facts = dict[str, str | int | float]
 _TOTALS = (Fact.JOBS, Fact.EXECUTIONS, Fact.DEVICE_SECONDS)
+GUESSING = (
+    "shots is at least half of the 2ⁿ strings, so blind guessing would do about as well as the circuit; "
+    'use fewer shots, and show "random" with as many'
+)
+
+
+def shots_cover_strings(shots: int, qubits: int) -> bool:
+    """Whether `GUESSING` applies."""
+    return 2 * shots >= 1 << qubits
 
 
 def heading(fact: str) -> str:

@@ -24,7 +24,8 @@ def detect_stream(
     Args:
         frames: Items `(y, h, noise_var)`, or `(y, h, noise_var, prior)`, or objects with those attributes.
             Each is one frame (y [rx], h [rx, tx], prior [bits]) or a batch (y [frames, rx],
-            h [frames, rx, tx], prior [frames, bits]). One frame gives a batch of one.
+            h [frames, rx, tx], prior [frames, bits]). One frame gives a batch of one. `noise_var` may be a
+            covariance, as in `Detector.detect`.
         first_frame: Where to take up a stream that was stopped.
 
     >>> import detectors

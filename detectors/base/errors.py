@@ -17,6 +17,10 @@ class DetectorWarning(UserWarning):
     """A result is valid but may not be what the user meant."""
 
 
+class GuessingWarning(DetectorWarning):
+    """A circuit's shots cover its strings. A run hides it, and says so with its results."""
+
+
 def install_advice(extra: str) -> str:
     """The command that installs an extra. It names the packages, so it needs no clone of the project."""
     from importlib.metadata import PackageNotFoundError, requires

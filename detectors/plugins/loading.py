@@ -33,9 +33,12 @@ class UserObject:
     """An instance of a user's class.
 
     `source` is "module:Class", the name of an entry point of `group`, the class, or the instance itself.
+    Without `call`, a function is not called to make the instance: it is the instance, and its options wait.
     """
 
-    def __init__(self, role: str, group: str, source: Any, options: dict[str, Any]) -> None:
+    def __init__(
+        self, role: str, group: str, source: Any, options: dict[str, Any], *, call: bool = True
+    ) -> None:
         is_made = not isinstance(source, str | type | FunctionType)
         factory = type(source) if is_made else source
         self.name: str = source if isinstance(source, str) else factory.__name__
@@ -46,12 +49,14 @@ class UserObject:
                 factory, self._local_modules = _load(source if ":" in source else entry_points(group)[source])
             if is_made and options:
                 raise InputError(f"{self.title} is already made, so it takes no options; pass its class")
-            self.options = {} if is_made else _accepted_options(factory, options)
+            is_ready = is_made or not (call or isinstance(factory, type))
+            self.options = options if is_ready else _accepted_options(factory, options)
             # Before the constructor, which may change what it is given.
             self._identity, self.blind_spots = identify(
                 factory, self.options, self._local_modules, source if is_made else None
             )
-            self.instance = source if is_made else factory(**with_paths_found(self.options))
+            ready = source if is_made else factory
+            self.instance = ready if is_ready else factory(**with_paths_found(self.options))
 
     def __getstate__(self) -> dict[str, Any]:
         """Files beside a scenario travel by value, because a worker may not see that folder."""
@@ -101,7 +106,7 @@ def _accepted_options(factory: Any, options: dict[str, Any]) -> dict[str, Any]:
     try:
         signature.bind(**matched)
     except TypeError as error:
-        raise InputError(f"{error}; add it to the detector's options") from None
+        raise InputError(f"{error}; add it to the options") from None
     return matched
 
 
@@ -125,7 +130,11 @@ def _load(target: str) -> tuple[Any, list[ModuleType]]:
                 raise InputError(missing) from None
             raise
     if not hasattr(module, class_name):
-        classes = [name for name, value in vars(module).items() if inspect.isclass(value)]
+        classes = [
+            name
+            for name, value in vars(module).items()
+            if inspect.isclass(value) or inspect.isfunction(value)
+        ]
         class_name = match_name(class_name, classes, f"class in {module_name}:")
     return getattr(module, class_name), local
 

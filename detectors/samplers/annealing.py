@@ -4,7 +4,7 @@ A read starts from a uniform string and proposes to flip spin 0, 1, … in turn,
 A sweep is one proposal for every spin. The temperature changes between sweeps.
 """
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -79,6 +79,9 @@ class Annealing(SamplingDetector):
 
     def samples_per_frame(self) -> int:
         return self.shots if self.sweeps is None else self.reads or 1
+
+    def options_in_effect(self, link: LinkShape) -> dict[str, Any]:
+        return {"shots": self.shots if self.sweeps is None else None}
 
     def workload(self, link: LinkShape) -> Workload:
         n, samples = link.spins, self.samples_per_frame()
