@@ -77,6 +77,8 @@ class Limits:
                 f"shots: one frame would take about {self.seconds(1):,.0f} s on {self.options.device}, and "
                 "the service cancels a job after three hours; use fewer shots"
             )
+        if self._uploads:
+            self._bytes(None)  # A client that cannot measure a job fails here, and not in mid-run.
 
     def cut(self, circuits: Circuits, frames: range) -> list[range]:
         """Jobs for some frames of one block, each within the limits of time and of measured size."""

@@ -9,6 +9,7 @@ import numpy as np
 from qiskit.providers import BackendV2, Options
 from qiskit.transpiler import Target
 
+from detectors.base.errors import InputError
 from detectors.circuits.devices import service
 from detectors.circuits.devices.chains import Chain, restricted_target
 from detectors.circuits.devices.options import is_fake
@@ -18,6 +19,7 @@ from detectors.circuits.qiskit.template import Template
 
 # Eight bytes that do not compress, written in base 64.
 BYTES_PER_ANGLE = 11
+_TESTED_CLIENT = "0.52.1"
 
 
 class _ChainOnly(BackendV2):  # type: ignore[misc]
@@ -66,12 +68,19 @@ def make_sampler(options: IBMOptions, chain: Chain, shots: int, seed: int) -> An
 @lru_cache(maxsize=64)
 def uploaded_bytes(options: IBMOptions, chain: Chain, template: Template, shots: int) -> int:
     """The size of a job with this template and one frame, as the client encodes it. Nothing is sent."""
-    from qiskit_ibm_runtime import Executor, RuntimeEncoder
-    from qiskit_ibm_runtime.executor_sampler.prepare import prepare
-    from qiskit_ibm_runtime.quantum_program.params_converters import QUANTUM_PROGRAM_PARAMS_CONVERTERS
-
     circuit, settings = device_circuit(chain, template), make_sampler(options, chain, shots, 0).options
     pub = (circuit, np.zeros((1, circuit.num_parameters)))
-    program = prepare([pub], settings, shots, backend=chain.device.backend)
-    encoded = QUANTUM_PROGRAM_PARAMS_CONVERTERS[Executor._SCHEMA_VERSION].encoder(*program)
+    try:  # The client has no public way to encode a job without sending it.
+        from qiskit_ibm_runtime import Executor, RuntimeEncoder
+        from qiskit_ibm_runtime.executor_sampler.prepare import prepare
+        from qiskit_ibm_runtime.quantum_program.params_converters import QUANTUM_PROGRAM_PARAMS_CONVERTERS
+
+        program = prepare([pub], settings, shots, backend=chain.device.backend)
+        encoded = QUANTUM_PROGRAM_PARAMS_CONVERTERS[Executor._SCHEMA_VERSION].encoder(*program)
+    except (ImportError, AttributeError, KeyError, TypeError) as error:
+        raise InputError(
+            f"qiskit-ibm-runtime {service.runtime().__version__} no longer lets a job's size be measured "
+            f"({error}), so no job was sent; install qiskit-ibm-runtime=={_TESTED_CLIENT}, or upgrade "
+            "qaoa-linksim"
+        ) from error
     return len(json.dumps(encoded.model_dump(mode="json"), cls=RuntimeEncoder))

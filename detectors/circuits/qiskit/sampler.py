@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, transpile
 from qiskit.primitives import BackendSamplerV2, StatevectorSampler
 from qiskit.providers import BackendV2
 
@@ -18,6 +18,7 @@ from detectors.circuits.memory import require_memory
 from detectors.circuits.noisy_costs import noise_stats
 from detectors.circuits.parities import spins_from_measured
 from detectors.circuits.plans import Plan, frames_by_plan, with_angles_to_bind
+from detectors.circuits.qiskit.missing_shots import with_shots_as_asked
 from detectors.circuits.qiskit.options import SamplerOptions
 from detectors.circuits.qiskit.targets import fitted_template
 from detectors.circuits.qiskit.template import Template, two_qubit_size
@@ -26,6 +27,7 @@ from detectors.facts import Fact, Facts, Workload
 from detectors.samplers.strings import Samples, pack, word_count
 
 Pub = tuple[QuantumCircuit, RealArray]
+_VENDORS_STAGES = ("translation", "scheduling")
 
 
 class SamplerBackend(Backend):
@@ -79,27 +81,32 @@ class SamplerBackend(Backend):
     def run(self, circuits: Circuits, shots: int, seeds: WordArray) -> Samples:
         circuits, size = with_angles_to_bind(circuits), self._frames_per_job(shots)
         spans = [slice(first, first + size) for first in range(0, len(circuits), size)]
-        strings = np.concatenate([self._job(circuits[span], shots, seeds[span]) for span in spans])
-        for row, seed in zip(strings, seeds, strict=True):
-            # Counts come sorted, and decisions after fewer shots use the first ones.
-            row[:] = row[np.random.default_rng(seed).permutation(shots)]
-        return Samples(strings, noise_stats(circuits, strings, None))
+        frames = [strings for span in spans for strings in self._job(circuits[span], shots, seeds[span])]
+        # Counts come sorted, and decisions after fewer shots use the first ones.
+        shuffled = [
+            strings[np.random.default_rng(seed).permutation(len(strings))]
+            for strings, seed in zip(frames, seeds, strict=True)
+        ]
+        strings, missing = with_shots_as_asked(shuffled, shots, f'sampler "{self._sampler.name}"')
+        return Samples(strings, noise_stats(circuits, strings, None) | {"missing_shots": missing})
 
-    def _job(self, circuits: Circuits, shots: int, seeds: WordArray) -> WordArray:
+    def _job(self, circuits: Circuits, shots: int, seeds: WordArray) -> list[WordArray]:
+        """Each frame's strings, however many came."""
         plans = frames_by_plan(circuits, self.options.prune)
-        groups = [(self._fitted(plan)[0], np.array(frames)) for plan, frames in plans.items()]
-        pubs = [(template.measured(), template.angles(circuits[frames])) for template, frames in groups]
-        strings = np.empty((len(circuits), shots, word_count(circuits.qubits)), np.uint64)
+        groups = [(self._fitted(plan)[0], frames) for plan, frames in plans.items()]
+        pubs = [(each.measured(), each.angles(circuits[np.array(frames)])) for each, frames in groups]
+        sent, strings = [(template, frame) for template, frames in groups for frame in frames], {}
         with self._blame():
-            answers = self._measure(pubs, shots, seeds)
-            for (template, frames), bits in zip(groups, answers, strict=True):
-                if bits.shape != (expected := (len(frames), shots, circuits.qubits)):
-                    raise ValueError(f"it gave bits of shape {bits.shape}, not {expected}")
-                strings[frames] = pack(spins_from_measured(bits, template.order))
-        return strings
+            if len(answers := self._measure(pubs, shots, seeds)) != len(sent):
+                raise ValueError(f"it answered {len(answers)} of {len(sent)} circuits")
+            for (template, frame), bits in zip(sent, answers, strict=True):
+                if bits.shape[1:] != (circuits.qubits,) or not len(bits):
+                    raise ValueError(f"it gave bits of shape {bits.shape}, not {(shots, circuits.qubits)}")
+                strings[frame] = pack(spins_from_measured(bits, template.order))
+        return [strings[frame] for frame in range(len(circuits))]
 
     def _measure(self, pubs: list[Pub], shots: int, seeds: WordArray) -> list[Array]:
-        """Each pub's bits, [frames, shots, n]."""
+        """Each frame's bits, [shots, n], pub by pub."""
         sampler, seed = self._sampler.instance, None
         if self._sampler.is_simulator:
             # A simulator's own fixed seed would give every job, or every frame, the same random numbers.
@@ -112,7 +119,8 @@ class SamplerBackend(Backend):
         if seed is not None:
             sampler = copy.copy(sampler)
             sampler._seed = np.random.default_rng(seed) if isinstance(sampler, StatevectorSampler) else seed
-        return [pub.data.c.to_bool_array(order="little") for pub in sampler.run(pubs, shots=shots).result()]
+        results = sampler.run(pubs, shots=shots).result()
+        return [bits for pub in results for bits in pub.data.c.to_bool_array(order="little")]
 
     @contextmanager
     def _blame(self) -> Iterator[None]:
@@ -132,13 +140,14 @@ def _from_counts(
     backend: BackendV2, pubs: list[Pub], shots: int, seed: int | None, settings: dict[str, Any]
 ) -> list[Array]:
     bound = [circuit.assign_parameters(row) for circuit, angles in pubs for row in angles]
+    if seed is None and any(hasattr(backend, f"get_{stage}_stage_plugin") for stage in _VENDORS_STAGES):
+        # A target does not say all: AQT's cloud, for one, takes only angles that its own passes have wrapped.
+        bound = transpile(bound, backend, optimization_level=0, seed_transpiler=0, num_processes=1)
     settings = settings | {"shots": shots} | ({} if seed is None else {"seed_simulator": seed})
     result, frames = backend.run(bound, **settings).result(), []
     for index in range(len(bound)):
         counts = dict(sorted(result.get_counts(index).items()))
-        if sum(counts.values()) != shots:
-            raise ValueError(f"it gave {sum(counts.values())} shots, not {shots}")
         # Bit 0 is the last character.
         bits = np.array([list(key.replace(" ", "")[::-1]) for key in counts]) == "1"
         frames.append(np.repeat(bits, list(counts.values()), axis=0))
-    return np.split(np.stack(frames), np.cumsum([len(angles) for _, angles in pubs])[:-1])
+    return frames

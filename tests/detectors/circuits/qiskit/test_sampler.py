@@ -3,6 +3,7 @@
 import pickle
 import threading
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from qiskit_aer.noise import NoiseModel, depolarizing_error
 from qiskit_aer.primitives import SamplerV2
 
 import linksim
-from detectors import QAOA, DetectorError, InputError
+from detectors import QAOA, DetectorError, DetectorWarning, InputError
 from detectors.circuits.contract import CircuitShape
 from detectors.circuits.options import BackendOptions
 from detectors.circuits.qiskit.routing import check_against_target
@@ -166,9 +167,45 @@ def test_what_cannot_run_is_refused(sampler, message):
 
 
 def test_a_wrong_answer_names_the_sampler(asymmetric, run_on):
-    class Stingy(StatevectorSampler):
+    class Forgetful(StatevectorSampler):
         def run(self, pubs, *, shots):
-            return super().run(pubs, shots=shots - 1)
+            return super().run([(circuit, angles[:1]) for circuit, angles in pubs], shots=shots)
 
-    with pytest.raises(DetectorError, match=r'sampler "Stingy" failed.*shape \(1, 7, 2\)'):
-        run_on(asymmetric(2, 1), 8, backend="qiskit", sampler=Stingy())
+    with pytest.raises(DetectorError, match=r'sampler "Forgetful" failed.*answered 1 of 2 circuits'):
+        run_on(asymmetric(2, 1, frames=2), 8, backend="qiskit", sampler=Forgetful())
+
+
+class Approximate(Vendor):
+    """Gives the same counts for any circuit and any number of shots."""
+
+    def run(self, circuits, shots):
+        result = SimpleNamespace(get_counts=lambda index: {"01": 1 + index, "11": 4})
+        return SimpleNamespace(result=lambda: result)
+
+
+def test_too_few_shots_are_kept_with_a_warning(asymmetric, run_on):
+    with pytest.warns(DetectorWarning, match="as few as 5 of the 30 shots"):
+        samples = run_on(asymmetric(2, 1, frames=2), 30, backend="qiskit", sampler=Approximate())
+    assert (samples.strings == 1).sum(axis=(1, 2)).tolist() == [6, 10]
+    assert samples.stats["missing_shots"] == pytest.approx([25 / 30, 24 / 30])
+
+
+def test_of_too_many_shots_a_fair_share_is_used(asymmetric, run_on):
+    samples = run_on(asymmetric(2, 1, frames=400), 1, backend="qiskit", sampler=Approximate())
+    assert (samples.strings == 1).mean() == pytest.approx((1 / 5 + 1 / 3) / 2, abs=0.09)  # 4 standard errors
+    assert not samples.stats["missing_shots"].any()
+
+
+def test_a_vendors_own_passes_see_the_bound_angles(asymmetric, run_on, by_matrices, assert_drawn_from):
+    """AQT's provider, where it is installed, has the same test in test_vendors.py."""
+
+    class Scheduled(Vendor):
+        def get_scheduling_stage_plugin(self):
+            self.asked = True
+            return "default"
+
+    circuits, device = asymmetric(3, 1), Scheduled()
+    assert_drawn_from(
+        run_on(circuits, 4000, backend="qiskit", sampler=device).strings[0], by_matrices(circuits)[0]
+    )
+    assert device.asked
