@@ -1,6 +1,6 @@
 """What a run measures. Each metric is one class, listed in `METRICS`; nothing else needs to know of it."""
 
-from linksim.metrics import costs, diagnostics, rates
+from linksim.metrics import costs, device_time, diagnostics, rates
 from linksim.metrics.contract import ErrorRate, Mean, Metric, Observation, Row
 from linksim.metrics.rates import BER, BLER, CODED_BER, FER, SER
 from linksim.metrics.statistics import Estimate
@@ -24,6 +24,7 @@ METRICS: list[Metric] = [
     *diagnostics.METRICS,
     *costs.METRICS,
     diagnostics.GeometricMLProbability(),
+    *device_time.METRICS,
 ]
 """In the order in which they are measured and shown. Each may use the figures of those before it."""
 

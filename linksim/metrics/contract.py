@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
@@ -16,11 +16,11 @@ from detectors.registry import create
 from linksim.link.points import Point
 from linksim.link.transmission import Transmission
 from linksim.metrics.counts import Counts, Tally
-from linksim.metrics.statistics import Estimate, mean_of, rate_of, share_of
+from linksim.metrics.statistics import Estimate, from_populations, mean_of, rate_of, share_of
 from linksim.receiver.chain import Reception
 from linksim.scenario.sections import Metrics
 
-Role = Literal["link", "cost", "diagnostic", "working"]
+Role = Literal["link", "cost", "time", "diagnostic", "working"]
 Row = dict[str, Any]
 """A row of a CSV file, by column. An empty cell is None."""
 
@@ -32,6 +32,9 @@ class Observation:
     sent: Transmission
     received: Reception
     wanted: Metrics
+    shots: int | None
+    """Of each circuit, if the detector simulates circuits."""
+    has_device: bool
     stats: dict[str, Array]
     """The detector's statistics, and the figures of the metrics so far, each [frames]."""
 
@@ -69,6 +72,16 @@ class Observation:
         return costs
 
 
+class Setting(Protocol):
+    """What a figure may depend on beside the counts."""
+
+    @property
+    def facts(self) -> Mapping[str, Any]: ...
+
+    @property
+    def data_share(self) -> float: ...
+
+
 class Metric(ABC):
     """One figure of a curve at a point. Subclass `ErrorRate` or `Mean`, or this for one made of others."""
 
@@ -87,11 +100,17 @@ class Metric(ABC):
     """A figure of the link gets a plot and a place beside the counts. One of costs gets a plot if `[metrics]`
     asks for costs. A working figure is a step towards others, and is only in results.csv."""
     after_decoder = False
+    of_receiver = False
+    """Whether it is the same for all detectors behind one receiver."""
     has_interval_columns = False
 
     @abstractmethod
     def estimate(self, counts: Counts) -> Estimate | None:
         """The figure and its 95% interval. None if the counts do not give it."""
+
+    def reported(self, counts: Counts, setting: Setting) -> Estimate | None:
+        """The figure as tables and plots give it."""
+        return self.estimate(counts)
 
     def says_nothing_new(self, modulation: str) -> bool:
         """Whether it only repeats another figure."""
@@ -164,14 +183,17 @@ class ErrorRate(Metric):
         return counts.tallies.get(self.tally)
 
     def estimate(self, counts: Counts) -> Estimate | None:
-        return rate_of(tally) if (tally := self.tally_in(counts)) else None
+        if (tally := self.tally_in(counts)) is None:
+            return None
+        is_final = "@" not in self.tally  # Populations follow only the last answer.
+        return from_populations(counts.populations if is_final else (), self.name) or rate_of(tally)
 
     def columns(self) -> dict[str, str]:
         totals = {
             self.trials_column: f"The {self.trials_name} that were counted.",
             self.errors_column: f"The wrong {self.trials_name} among them.",
         }
-        evidence = "Whether the rate is `measured`, has `few_errors`, or is only a `bound`."
+        evidence = "Whether the rate is `measured`, has `few_errors`, is only a `bound`, or is `estimated`."
         return totals | super().columns() | {self.evidence_column: evidence}
 
     def cells(self, counts: Counts, found: Estimate | None) -> Row:
@@ -207,6 +229,14 @@ class Mean(Metric):
             if self.is_share
             else mean_of(moments, counts.draws, self.highest)
         )
+
+
+class Distribution(Metric):
+    """A figure of how positive values spread over the frames, such as their median."""
+
+    @abstractmethod
+    def measure(self, seen: Observation) -> dict[str, Array]:
+        """The values of each frame, by the names of their `Histogram`s. Empty if it does not apply."""
 
 
 def count_errors(decided: BitArray, sent: BitArray, bits_per_symbol: int = 1) -> Array:

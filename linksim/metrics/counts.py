@@ -1,7 +1,9 @@
 """What is counted over a stretch of frames. Stretches add up, so merging and resuming are one operation."""
 
 import json
+import math
 import operator
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -12,6 +14,7 @@ from pydantic import TypeAdapter
 from detectors.base.arrays import Array
 
 Value = TypeVar("Value")
+_BINS_PER_OCTAVE, _LAST_BIN = 32, 32 * 200
 
 
 @dataclass(frozen=True, slots=True)
@@ -105,6 +108,59 @@ class Moments:
 
 
 @dataclass(frozen=True, slots=True)
+class Histogram:
+    """Of a positive figure that each frame has, in bins that are 2% wide."""
+
+    bins: dict[int, int]
+
+    @staticmethod
+    def of(values: Array) -> "Histogram":
+        places = np.round(np.log2(values) * _BINS_PER_OCTAVE).clip(-_LAST_BIN, _LAST_BIN).astype(np.int64)
+        bins, frames = np.unique(places, return_counts=True)
+        return Histogram(dict(zip(bins.tolist(), frames.tolist(), strict=True)))
+
+    def __add__(self, other: "Histogram") -> "Histogram":
+        return Histogram(dict(sorted((Counter(self.bins) + Counter(other.bins)).items())))
+
+    @property
+    def count(self) -> int:
+        return sum(self.bins.values())
+
+    def quantile(self, share: float) -> float:
+        """The least value that this share of the frames does not exceed."""
+        places, frames = np.array(sorted(self.bins.items())).T
+        place = int(places[np.searchsorted(frames.cumsum(), share * frames.sum())])
+        return math.inf if place == _LAST_BIN else float(2 ** (place / _BINS_PER_OCTAVE))
+
+
+@dataclass(frozen=True, slots=True)
+class Population:
+    """What one population of frames found by sequential Monte Carlo. Populations are independent."""
+
+    rates: dict[str, float]
+    """An unbiased estimate for each metric that it serves, by name."""
+    neglected: float
+    """What the rates may lack at most, because a way of failing was too rare to follow to its end."""
+    correlation: float
+    """Of the frames' scores before and after a level's moves. Near 1, the moves do not mix."""
+    evaluations: int
+    seconds: float
+
+    def to_json(self) -> str:
+        return json.dumps(_fields_of(self))
+
+    @staticmethod
+    def from_json(text: str) -> "Population":
+        """Raises `ValueError` if the text is damaged."""
+        return _POPULATION.validate_json(text)
+
+    def __post_init__(self) -> None:
+        figures = (*self.rates.values(), self.neglected, self.evaluations, self.seconds)
+        if "ber" not in self.rates or not all(0 <= figure < math.inf for figure in figures):
+            raise ValueError("the population's figures are impossible")
+
+
+@dataclass(frozen=True, slots=True)
 class Counts:
     """All that is kept of a stretch of frames."""
 
@@ -117,6 +173,10 @@ class Counts:
     """Time in the detector, times the threads it had."""
     seconds: float = 0.0
     """The same with making and counting the frames."""
+    histograms: dict[str, Histogram] = field(default_factory=dict)
+    """Of each `Distribution`."""
+    populations: tuple[Population, ...] = ()
+    """In order. A series' total has them if its errors were too rare to count."""
 
     def __add__(self, other: "Counts") -> "Counts":
         tallies = _merged(self.tallies, other.tallies)
@@ -129,6 +189,8 @@ class Counts:
             _merged(self.stats, other.stats),
             self.detector_seconds + other.detector_seconds,
             self.seconds + other.seconds,
+            _merged(self.histograms, other.histograms),
+            self.populations + other.populations,
         )
 
     @property
@@ -144,14 +206,16 @@ class Counts:
         return self.tallies["bits"], self.tallies["frames"]
 
     def to_json(self) -> str:
-        return json.dumps(self, separators=(",", ":"), default=_fields_of)
+        stored = {name: value for name, value in _fields_of(self).items() if value or name not in _OPTIONAL}
+        return json.dumps(stored, separators=(",", ":"), default=_fields_of)
 
     @staticmethod
     def from_json(text: str) -> "Counts":
         return _COUNTS.validate_python(json.loads(text))
 
 
-_COUNTS = TypeAdapter(Counts)
+_COUNTS, _POPULATION = TypeAdapter(Counts), TypeAdapter(Population)
+_OPTIONAL = ("histograms", "populations")
 
 
 def _fields_of(value: Any) -> dict[str, Any]:

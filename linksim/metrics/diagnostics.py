@@ -89,6 +89,8 @@ METRICS = (
     Statistic("mean_cost", "A shot's mean Ising cost.", "Mean cost ⟨C⟩", r"Mean cost $\langle C\rangle$"),
     WorkingStatistic("mean_square_cost", "The mean square of a shot's Ising cost."),
     Statistic("relative_cost_error", "How far noise moves a shot's mean cost.", "Relative cost error"),
+    WorkingStatistic("p_ml_error", "With noise, the standard error of one frame's `p_ml`."),
+    Statistic("missing_shots", "The share of the shots asked for that a device did not return."),
     Share("outside_table", "The share of frames beyond the range of the angle table."),
     Share("budget_exhausted", "The share of frames on which a search ran out of nodes."),
 )

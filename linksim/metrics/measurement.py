@@ -2,15 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from detectors.base.arrays import Array
+from detectors.contract import Detector
 from linksim.link.points import Point
 from linksim.link.transmission import Transmission
 from linksim.metrics import BER, BLER, CODED_BER, FER, METRICS, error_rates, patterns
-from linksim.metrics.contract import ErrorRate, Mean, Observation
-from linksim.metrics.counts import Counts, Moments, Tally
+from linksim.metrics.contract import Distribution, ErrorRate, Mean, Observation
+from linksim.metrics.counts import Counts, Histogram, Moments, Tally
 from linksim.receiver.chain import Reception
 from linksim.scenario.sections import Metrics
 
@@ -21,17 +23,23 @@ UNITS: dict[str, tuple[ErrorRate, ErrorRate]] = {"frames": (BER, FER), "blocks":
 class Measurement:
     """Of consecutive batches of one point's frames, from frame `start` on."""
 
-    def __init__(self, point: Point, wanted: Metrics, start: int) -> None:
+    def __init__(self, point: Point, wanted: Metrics, start: int, detector: Detector | None = None) -> None:
+        simulates = detector is not None and detector.traits(point.link).timed == "simulation"
+        self._shots = detector.options_in_effect(point.link).get("shots") if detector and simulates else None
+        self._has_device = simulates and getattr(detector, "device", None) is not None
         self._point, self._wanted, self._start = point, wanted, start
         self._rates = [rate for rate in error_rates() if point.code or not rate.after_decoder]
         self._means = [metric for metric in METRICS if isinstance(metric, Mean)]
+        self._distributions = [metric for metric in METRICS if isinstance(metric, Distribution)]
         self._counts = Counts()
         # Tallies cost less when they are made once for the whole stretch.
         self._errors: dict[tuple[ErrorRate, int], list[Array]] = defaultdict(list)
         self._figures: dict[str, list[Array]] = defaultdict(list)
 
     def add(self, sent: Transmission, received: Reception) -> None:
-        seen = Observation(sent, received, self._wanted, dict(received.detection.stats))
+        seen = Observation(
+            sent, received, self._wanted, self._shots, self._has_device, dict(received.detection.stats)
+        )
         for rate in self._rates:
             if received.decoded or not rate.after_decoder:
                 for step, errors in {0: rate.errors(seen), **rate.errors_by_step(seen)}.items():
@@ -39,8 +47,11 @@ class Measurement:
         for mean in self._means:
             if (values := mean.measure(seen)) is not None:
                 seen.stats[mean.name] = values
+        spread = {name: values for one in self._distributions for name, values in one.measure(seen).items()}
         self._counts += Counts(
-            len(sent.bits), {}, {name: Moments.of(one) for name, one in seen.stats.items()}
+            len(sent.bits),
+            stats={name: Moments.of(values) for name, values in seen.stats.items()},
+            histograms={name: Histogram.of(values) for name, values in spread.items()},
         )
         if self._wanted.per_frame:
             for name, values in {**seen.stats, BER.errors_column: BER.errors(seen).astype(np.int64)}.items():
@@ -54,7 +65,7 @@ class Measurement:
                 first, per_group = 0, len(errors) * point.frames_per_group // frames
             name = (rate.at_step(step) if step else rate).tally
             tallies[name] = Tally.of(errors, rate.trials(point), first, per_group)
-        return Counts(frames, tallies, self._counts.stats, detector_seconds, seconds)
+        return replace(self._counts, tallies=tallies, detector_seconds=detector_seconds, seconds=seconds)
 
     def per_frame(self) -> dict[str, Array] | None:
         """Every frame's figures, if `[metrics]` asks for them."""

@@ -4,7 +4,7 @@ from copy import copy
 
 from detectors.base.arrays import Array
 from linksim.link.points import Point
-from linksim.metrics.contract import ErrorRate, Metric, Observation, Row, count_errors
+from linksim.metrics.contract import ErrorRate, Metric, Observation, Row, Setting, count_errors
 from linksim.metrics.counts import Counts
 from linksim.metrics.statistics import Estimate
 
@@ -116,7 +116,7 @@ class BlockErrorRateAfterPass(BlockErrorRate):
 
 class Throughput(Metric):
     name, heading, label = "throughput", "Throughput", "Throughput (bit/channel use)"
-    description = "The information bits of correct codewords, for each channel use."
+    description = "The information bits of correct codewords, for each channel use, pilots included."
     scale, role = "linear", "link"
     after_decoder = has_interval_columns = True
 
@@ -126,6 +126,10 @@ class Throughput(Metric):
             return None
         peak = bits.trials / counts.frames
         return Estimate(peak * (1 - lost.value), peak * (1 - lost.high), peak * (1 - lost.low))
+
+    def reported(self, counts: Counts, setting: Setting) -> Estimate | None:
+        found = self.estimate(counts)
+        return found and found.times(setting.data_share)
 
 
 BER, SER, FER = BitErrorRate(), SymbolErrorRate(), FrameErrorRate()

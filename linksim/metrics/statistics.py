@@ -1,16 +1,22 @@
 """Figures with their 95% intervals, above all for rates whose errors come in bursts."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 from scipy.special import betaincinv, ndtri, stdtrit
 
-from linksim.metrics.counts import Moments, Tally
+from linksim.metrics.counts import Histogram, Moments, Population, Tally
 
 FEW_ERRORS = 10
 """Fewer independent errors than this leave a rate uncertain by a factor of about two."""
-MEASURED, ROUGH, BOUND = "measured", "few_errors", "bound"
+FEWEST_POPULATIONS = 6
+"""Fewer say too little about their own spread."""
+MEASURED, ROUGH, BOUND, ESTIMATED = "measured", "few_errors", "bound", "estimated"
 _TAIL = 0.025
+# About the upper end of a count of `FEW_ERRORS`, over that count.
+_ROUGH_FACTOR = 2.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,7 +34,16 @@ class Estimate:
 
     def with_evidence(self, stated: str | None) -> "Estimate":
         """For a rate from a table, which may not state its evidence."""
-        return replace(self, evidence=BOUND if self.value == 0 else ROUGH if stated == ROUGH else MEASURED)
+        evidence = stated if stated in (ROUGH, ESTIMATED) else MEASURED
+        return replace(self, evidence=BOUND if self.value == 0 else evidence)
+
+    def times(self, factor: float) -> "Estimate":
+        return Estimate(self.value * factor, self.low * factor, self.high * factor, self.evidence)
+
+    @property
+    def is_estimated(self) -> bool:
+        """It comes from sequential Monte Carlo, and not from counting."""
+        return self.evidence == ESTIMATED
 
     @property
     def is_bound(self) -> bool:
@@ -68,6 +83,53 @@ def share_of(mean: float, draws: int) -> Estimate:
     return Estimate(mean, min(mean, float(low)), max(mean, float(high)))
 
 
+def median_of(histogram: Histogram, draws: int) -> Estimate:
+    """The interval is that of the order statistics, with each channel draw counted once."""
+    margin = min(0.5, (-float(ndtri(_TAIL)) * math.sqrt(draws) + 1) / (2 * draws))
+    return Estimate(*(histogram.quantile(0.5 + shift) for shift in (0, -margin, margin)))
+
+
+def chance_of(moments: Moments, draws: int) -> Estimate:
+    """The mean of a probability that each frame has, which a few frames may dominate.
+
+    Student's interval would then be far too narrow. So this is `interval`'s, with each frame's probability
+    as its burst: the upper end allows for a frame that fails with certainty until many have weighed in.
+    """
+    total, variance = moments.mean * draws, (moments.variance or 0.0) * draws
+    squares = variance + total * moments.mean
+    weighing = total**2 / squares if squares > 0 else 0.0
+    if not weighing:
+        return Estimate(moments.mean, 0.0, share_of(0.0, draws).high, ROUGH if total else BOUND)
+    grain = 1e9  # `interval` takes whole trials.
+    low, high = _burst_interval(total * grain, draws * grain, variance * grain**2, grain, weighing - 1)
+    return Estimate(moments.mean, low, high, MEASURED if high < _ROUGH_FACTOR * moments.mean else ROUGH)
+
+
+def from_populations(populations: Sequence[Population], name: str) -> Estimate | None:
+    """The populations' mean, with Student's interval on a logarithmic scale.
+
+    Their estimates are skewed, and a few of them often lack a large one. So the upper end is that which they
+    would give with the largest counted twice. None if they are too few, or the rate is too low to be sought.
+    """
+    rates = np.array([one.rates[name] for one in populations if name in one.rates])
+    if len(rates) < FEWEST_POPULATIONS:
+        return None
+    mean, neglected = float(rates.mean()), float(np.mean([one.neglected for one in populations]))
+    if mean <= neglected:
+        return None
+    quantile = -float(stdtrit(len(rates) - 1, _TAIL)) / math.sqrt(len(rates))
+    low, high = (
+        float(sample.mean() * np.exp(sign * quantile * sample.std(ddof=1) / sample.mean()))
+        for sign, sample in ((-1, rates), (1, np.append(rates, rates.max())))
+    )
+    return Estimate(mean, min(low, mean), min(1.0, max(high, mean) + neglected), ESTIMATED)
+
+
+def log_variance(rate: Estimate) -> float:
+    """The variance of an estimated rate's logarithm, as its interval implies."""
+    return (math.log(rate.high / rate.low) / (2 * float(ndtri(_TAIL)))) ** 2
+
+
 def evidence(tally: Tally) -> str:
     """Whether the rate is a measurement. Errors in one frame or channel draw count as one."""
     hit = tally.all_groups_hit
@@ -86,9 +148,16 @@ def interval(tally: Tally) -> tuple[float, float]:
     plus a share of a wholly wrong group that shrinks as bursts are seen. With no errors this gives the
     bound on the rate of wrong groups, which holds for any bursts.
     """
-    errors, trials, rate = tally.errors, tally.trials, tally.rate
-    largest = min(tally.group_size, trials)
-    variance = _variance_of_errors(tally)
+    largest = min(tally.group_size, tally.trials)
+    return _burst_interval(
+        tally.errors, tally.trials, _variance_of_errors(tally), largest, tally.all_groups_hit
+    )
+
+
+def _burst_interval(
+    errors: float, trials: float, variance: float, largest: float, bursts: float
+) -> tuple[float, float]:
+    rate = errors / trials
 
     def weight(total: float, spread: float) -> float:
         independent = total * (1 - rate)
@@ -98,7 +167,7 @@ def interval(tally: Tally) -> tuple[float, float]:
     low = betaincinv(errors / burst, (trials - errors) / burst + 1, _TAIL) if errors else 0.0
     if errors == trials:
         return float(low), 1.0
-    further = min(largest, 3 * burst + largest / (tally.all_groups_hit + 1))
+    further = min(largest, 3 * burst + largest / (bursts + 1))
     burst = weight(errors + further, variance + further**2)
     return float(low), float(betaincinv((errors + further) / burst, (trials - errors) / burst, 1 - _TAIL))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from linksim.metrics import Row
 from linksim.metrics.measurement import UNITS
@@ -12,6 +13,19 @@ _COLUMNS = {
     "frames": ("frames", "only_detector_wrong", "only_reference_wrong", "p_value"),
     "blocks": ("blocks", "only_detector_block_wrong", "only_reference_block_wrong", "block_p_value"),
 }
+COLUMNS = {
+    "detector": "The curve's label.",
+    "reference": "The label of the curve that it is compared with. The link and the point follow.",
+    "frames": "The frames that both saw.",
+    "only_detector_wrong": "Frames that the curve got wrong and the reference right.",
+    "only_reference_wrong": "Frames that the reference got wrong and the curve right.",
+    "p_value": "How often two equally good detectors would differ this much, in either direction.",
+}
+"""Of comparison.csv."""
+COLUMNS |= {
+    ours: f"On a coded link, `{theirs}` for codewords."
+    for theirs, ours in zip(*_COLUMNS.values(), strict=True)
+}
 
 Sweep = list[StoredEntry]
 """One detector on one link with one set of settings, by rising SNR."""
@@ -19,19 +33,35 @@ Sweep = list[StoredEntry]
 
 def sweeps_of(run: StoredRun) -> list[tuple[Sweep, Sweep | None]]:
     """Each sweep, with the one that it is measured against unless there is none or it is that one."""
-    sweeps: dict[tuple[str, str], Sweep] = {}
+    links: dict[str, dict[str, Sweep]] = {}
+    sweeps = []
     for entry in run.entries:
-        sweeps.setdefault((entry.about.link, entry.about.detector), []).append(entry)
-    named = run.reference
-    references: dict[str, Sweep] = {}
-    for (link, label), sweep in sweeps.items():
-        suits = named in (label, sweep[0].about.label) if named else is_exact_ml(sweep)
-        if suits and (link not in references or _frames(sweep) > _frames(references[link])):
-            references[link] = sweep
-    return [
-        (sweep, None if references.get(link) is sweep else references.get(link))
-        for (link, _), sweep in sweeps.items()
-    ]
+        on_link = links.setdefault(entry.about.link, {})
+        if entry.about.detector not in on_link:
+            sweeps.append(on_link.setdefault(entry.about.detector, []))
+        on_link[entry.about.detector].append(entry)
+    return [(one, _reference(one, list(links[one[0].about.link].values()), run.reference)) for one in sweeps]
+
+
+def _reference(sweep: Sweep, on_link: list[Sweep], named: str | None) -> Sweep | None:
+    """The named curve; else ML behind the same receiver; else this detector behind the first; else any ML."""
+    if named:
+        choices = [[one for one in on_link if named in (one[0].about.detector, one[0].about.label)]]
+    else:
+        about, exact = sweep[0].about, [one for one in on_link if is_exact_ml(one)]
+        alike = [one for one in exact if one[0].about.receiver_options == about.receiver_options]
+        first = next(one for one in on_link if _detector_of(one) == _detector_of(sweep))
+        has_other_receiver = first[0].about.receiver_options != about.receiver_options
+        choices = [alike, [first] * has_other_receiver, [] if alike else exact]
+    best = (max(candidates, key=_frames) for candidates in choices if candidates)
+    return next((one for one in best if one is not sweep), None)
+
+
+def _detector_of(sweep: Sweep) -> tuple[str, dict[str, Any]]:
+    about = sweep[0].about
+    return about.type, {
+        key: value for key, value in about.options.items() if key not in about.receiver_options
+    }
 
 
 def _frames(sweep: Sweep) -> int:

@@ -5,18 +5,13 @@ from collections import defaultdict
 
 import numpy as np
 
-from detectors.facts import Fact
+from detectors.facts import Fact, shots_cover_strings
 from linksim.results.runs import StoredEntry, StoredRun
 
 # `p_ml` has stopped growing if its logarithm gains less than this for each dB, or from this SNR on.
 _FLAT_GROWTH, _HIGH_SNR_DB = 0.05, 25.0
 _FEWEST_ERRORS = 10
 _SHARE_OF_ERRORS = 0.3  # that misses must explain
-
-GUESSING = (
-    "shots is at least half of the 2ⁿ strings, so blind guessing would do about as well as the circuit; "
-    'use fewer shots, and show "random" with as many'
-)
 
 
 def guessing_would_do(entry: StoredEntry) -> bool:
@@ -25,7 +20,7 @@ def guessing_would_do(entry: StoredEntry) -> bool:
     shots, qubits = about.options.get("shots"), about.facts.get(Fact.QUBITS)
     if not (about.traits.runs_circuits and isinstance(shots, int) and isinstance(qubits, int)):
         return False
-    return 2 * shots >= 1 << qubits
+    return shots_cover_strings(shots, qubits)
 
 
 def floor_notes(run: StoredRun) -> list[str]:

@@ -34,6 +34,8 @@ class Description:
     options: dict[str, Any]
     swept: list[str]
     """Those of the options that have several values, in the label's order."""
+    receiver_options: dict[str, Any] = field(default_factory=dict)
+    """Those of the options that belong to the stages before the detector."""
     facts: dict[str, Any]
     traits: Traits = field(default_factory=Traits)
     digests: dict[str, Any]
@@ -46,6 +48,8 @@ class Description:
     swept_settings: list[str] = field(default_factory=list)
     snr_db: float
     ebno_db: float
+    data_share: float = 1.0
+    """Of the channel uses, those that carry no pilots."""
 
     def to_json(self) -> str:
         return json.dumps(vars(self) | {"traits": asdict(self.traits)}, default=repr)
@@ -92,6 +96,8 @@ class Details:
     warnings: list[str] = field(default_factory=list)
     layouts: list[dict[str, Any]] = field(default_factory=list)
     """Maps of the places where a channel model dropped its users."""
+    inputs: dict[str, str] = field(default_factory=dict)
+    """The SHA-256 digest of each file that the scenario read, by its name as typed."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -138,6 +144,11 @@ class StoredRun:
         return self.scenario["stop"].get("target_ber") or None
 
     @property
+    def rare_events_width(self) -> float | None:
+        """The relative width that `[rare_events]` asks for."""
+        return (self.scenario.get("rare_events") or {}).get("relative_width")
+
+    @property
     def snr_column(self) -> str:
         """The unit in dB in which the scenario gave its sweep."""
         return "ebno_db" if "ebno_db" in self.scenario["sweep"] else "snr_db"
@@ -169,6 +180,7 @@ _PARTS: dict[str, TypeAdapter[Any]] = {
     "notes": TypeAdapter(list[str]),
     "fresh": TypeAdapter(bool),
     "reused": TypeAdapter(int),
+    "inputs": TypeAdapter(dict[str, str]),
     "warnings": TypeAdapter(list[str]),
     "layouts": TypeAdapter(list[dict[str, Any]]),
 }

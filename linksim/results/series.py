@@ -7,6 +7,26 @@ from linksim.metrics import BER, BLER, FER, METRICS, SER, ErrorRate, Estimate, M
 from linksim.metrics.counts import Counts
 from linksim.results.runs import Description, StoredEntry, StoredRun
 
+COLUMNS = {
+    "detector": "The curve's label.",
+    "type": "Its detector's type.",
+    "channel": "The channel model.",
+    "modulation": "The modulation.",
+    "tx": "Transmit antennas, or streams.",
+    "rx": "Receive antennas.",
+    "snr_db": "The SNR at one receive antenna, in dB.",
+    "snr_linear": "The same as a ratio.",
+    "ebno_db": "Eb/N0 in dB. The options that the scenario sets for the channel, the code, the pilots and "
+    "the interference follow it, with `code_`, `channel_` or `link_` in front of a name that is taken.",
+    "status": "The `[stop]` key that ended the point, or `skipped` (past `target_ber`), `budget` (device "
+    "time), `unfinished` or `damaged`.",
+    "seconds_per_frame": "Wall time in the detector, times its cores. For QAOA this is simulation time.",
+    "angle_table": "The table that QAOA used. The options of the detector and its receiver follow it, and "
+    "then the mean of each statistic that the detector reports. With `[metrics] costs` each mean has its "
+    "variance over frames in a column that ends in `_var`.",
+}
+"""The columns of results.csv that are no metric's."""
+
 
 @dataclass(frozen=True)
 class SeriesResult:
@@ -92,7 +112,7 @@ def _result(entry: StoredEntry, run: StoredRun, of_link: list[Metric]) -> Series
     }
     result = SeriesResult(about, entry.status, counts, row, {}, {}, {})
     for metric in of_link:
-        if found := metric.estimate(counts):
+        if found := metric.reported(counts, about):
             result.metrics[metric.name], result.estimates[metric.name] = metric, found
         cells = metric.cells(counts, found)
         if isinstance(metric, ErrorRate):
@@ -111,7 +131,7 @@ def _result(entry: StoredEntry, run: StoredRun, of_link: list[Metric]) -> Series
     taken = set(row)
     derived = [one for one in METRICS if not isinstance(one, Mean) and one.role != "link"]
     for metric in (*map(mean_named, counts.stats), *sorted(derived, key=lambda one: one.name)):
-        found, is_mean = metric.estimate(counts), isinstance(metric, Mean)
+        found, is_mean = metric.reported(counts, about), isinstance(metric, Mean)
         cells = metric.cells(counts, found) if found or is_mean else {}
         if is_mean and run.has_costs:
             cells[f"{metric.name}_var"] = counts.stats[metric.name].variance if found else None

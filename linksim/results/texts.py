@@ -13,7 +13,7 @@ _NOTHING = "–"
 
 
 def rate_text(rate: Estimate | None) -> str:
-    """An error rate in one cell: its value, or its bound, or with few errors its interval."""
+    """An error rate in one cell: its value, its bound, with few errors its interval, or ≈ its estimate."""
     if rate is None:
         return _NOTHING
     if rate.is_bound:
@@ -22,7 +22,7 @@ def rate_text(rate: Estimate | None) -> str:
         ends = ((rate.low, ROUND_FLOOR), (rate.high, ROUND_CEILING))
         low, high = (Context(1, way).create_decimal(repr(end)) for end, way in ends)
         return f"{low:.0e} – {high:.0e}".replace("e+0", "")
-    return f"{rate.value:.2e}"
+    return f"{'≈ ' * rate.is_estimated}{rate.value:.2e}"
 
 
 def rate_and_interval(rate: Estimate | None) -> tuple[str, str]:
@@ -51,8 +51,10 @@ def needed_table(
         return None
     target = min(target for target, count in measured.items() if 2 * count > max(measured.values()))
     chosen = [one for one in chosen if one.target == target]
-    references = " or ".join(dict.fromkeys(one.reference for one in chosen if one.reference))
-    gap = [f"gap to {references}", "95% interval"] if references else []
+    references = list(dict.fromkeys(one.reference for one in chosen if one.reference))
+    gap = [f"gap to {references[0]}", "95% interval"] if references else []
+    if several := len(references) > 1:
+        gap = ["gap", "95% interval", "to"]
     return (
         f"Needed for a {rate.heading} of {target:g}",
         [*place, heading, "95% interval", *gap],
@@ -61,6 +63,7 @@ def needed_table(
                 *(str(one.row[name]) for name in place),
                 *_decibels(one.needed(level)),
                 *(_decibels(one.gap_db) if gap else ()),
+                *[one.reference or _NOTHING] * several,
             ]
             for one in chosen
         ],

@@ -4,10 +4,23 @@ import math
 from dataclasses import dataclass, replace
 
 from linksim.metrics import ErrorRate, Row, error_rates
+from linksim.metrics.statistics import log_variance
 from linksim.results.comparisons import Sweep, sweeps_of
 from linksim.results.crossings import Decibels, PairedCurves, Reading, snr_needed, unpaired_gap
-from linksim.results.runs import Description, StoredRun
+from linksim.results.runs import Description, StoredEntry, StoredRun
 
+COLUMNS = {
+    "detector": "The curve's label. The link follows.",
+    "rate": "`ber`, or on a coded link also `coded_ber` and `bler`.",
+    "target": "The value to reach.",
+    "snr_db": "The SNR from which the rate stays at or below the target. This and the next two figures have "
+    "their 95% intervals in columns that end in `_low` and `_high`.",
+    "ebno_db": "The same as Eb/N0.",
+    "gap_db": "How much more the curve needs than the reference.",
+    "reference": "The reference's label.",
+    "paired": "1 if the gap's interval uses the shared frames. At 0 it is wider than it need be.",
+}
+"""Of thresholds.csv."""
 _DECADES = {float(f"1e-{power}") for power in range(1, 13)}
 
 
@@ -45,9 +58,15 @@ class _Curve:
     """One of a sweep's rates, at the points that have been run."""
 
     def __init__(self, sweep: Sweep, rate: ErrorRate, targets: list[float]) -> None:
-        tallies = ((entry.about.snr_db, rate.tally_in(entry.counts)) for entry in sweep)
-        self.sweep, self.points = sweep, [Reading.of(snr, tally) for snr, tally in tallies if tally]
+        readings = (_reading(entry, rate) for entry in sweep)
+        self.sweep, self.points = sweep, [one for one in readings if one]
         self.needed = {target: snr_needed(self.points, target) for target in targets if self.points}
+
+
+def _reading(entry: StoredEntry, rate: ErrorRate) -> Reading | None:
+    if entry.counts.populations and (found := rate.estimate(entry.counts)) and found.is_estimated:
+        return Reading(entry.about.snr_db, found.value, found.low, found.high, (log_variance(found), 0.0))
+    return Reading.of(entry.about.snr_db, tally) if (tally := rate.tally_in(entry.counts)) else None
 
 
 def thresholds_of(run: StoredRun) -> list[Threshold]:
@@ -97,7 +116,8 @@ def _correlations(run: StoredRun, sweep: Sweep, reference: Sweep, rate: ErrorRat
         # The frames that only the longer series saw dilute it.
         fewer, more = sorted((entry.counts.frames, other.counts.frames))
         on_shared = paired.bit_correlation if rate.counts_bits else paired.unit_correlation
-        found[snr] = on_shared * math.sqrt(fewer / more)
+        is_counted = not (entry.counts.populations or other.counts.populations)
+        found[snr] = on_shared * math.sqrt(fewer / more) if is_counted else 0.0
     return found
 
 

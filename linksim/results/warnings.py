@@ -2,9 +2,12 @@
 
 from collections import Counter, defaultdict
 
+from detectors.facts import GUESSING
+from linksim.metrics import BER
 from linksim.metrics.statistics import BOUND, FEW_ERRORS, ROUGH, evidence
-from linksim.results.comparisons import sweeps_of, with_references
-from linksim.results.qaoa_advice import GUESSING, floor_notes, guessing_would_do
+from linksim.results import estimate_checks
+from linksim.results.comparisons import is_exact_ml, sweeps_of, with_references
+from linksim.results.qaoa_advice import floor_notes, guessing_would_do
 from linksim.results.runs import UNFINISHED, StoredEntry, StoredRun
 
 _NAMED_CURVES = 8
@@ -29,7 +32,15 @@ def notes_of(run: StoredRun) -> list[str]:
             f'Where "{sweep[0].about.detector}" ran out of nodes it is not ML, so no curve is '
             "compared with it. Raise max_nodes, or name it in [metrics] reference."
             for sweep, reference in sweeps
-            if sweep[0].about.traits.is_exact and reference is None and links[sweep[0].about.link] > 1
+            if sweep[0].about.traits.is_exact
+            and not is_exact_ml(sweep)
+            and reference is None
+            and links[sweep[0].about.link] > 1
+        )
+    if estimated := sum(map(_is_estimated, run.entries)):
+        notes.append(
+            f"{estimated} point{'s' * (estimated > 1)} had too few errors to count. The rates marked ≈, or "
+            '"estimated", come from sequential Monte Carlo.'
         )
     if any(entry.counts.frames and "symbols" not in entry.counts.tallies for entry in run.entries):
         pairs = (run.pairs.get((one.series, other.series)) for one, other in with_references(run))
@@ -48,7 +59,7 @@ def listing(points: Counter[str]) -> str:
 def _warnings(entry: StoredEntry, run: StoredRun) -> list[str]:
     counts = entry.counts
     share = {name: moments.mean for name, moments in counts.stats.items()}
-    errors = evidence(counts.deciding[1]) if counts.frames else None
+    errors = evidence(counts.deciding[1]) if counts.frames and not _is_estimated(entry) else None
     command = "the same command without --fresh" if run.details.fresh else "the same command"
     warnings = {
         f"Not finished; {command} carries on": entry.status == UNFINISHED,
@@ -61,6 +72,18 @@ def _warnings(entry: StoredEntry, run: StoredRun) -> list[str]:
         "The ML reference ran out of nodes on some frames": share.get("ml_budget_exhausted"),
         "The link is outside the angle table, so its nearest entry was used": share.get("outside_table", 0)
         > 0.5,
+        "The device returned fewer shots than were asked for; missing_shots has their share": share.get(
+            "missing_shots"
+        ),
         GUESSING: guessing_would_do(entry),
     }
-    return [warning for warning, applies in warnings.items() if applies]
+    found = [warning for warning, applies in warnings.items() if applies]
+    return (
+        found
+        if entry.status == UNFINISHED
+        else found + estimate_checks.warnings(counts, run.rare_events_width)
+    )
+
+
+def _is_estimated(entry: StoredEntry) -> bool:
+    return bool(entry.counts.populations and (ber := BER.estimate(entry.counts)) and ber.is_estimated)
