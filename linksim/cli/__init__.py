@@ -14,6 +14,7 @@ from linksim.cli import angles
 from linksim.cli.check import check
 from linksim.cli.detect import detect
 from linksim.cli.generate import generate
+from linksim.cli.help import Command
 from linksim.cli.init import init
 from linksim.cli.inspect import inspect
 from linksim.cli.listing import list_
@@ -26,9 +27,22 @@ from linksim.errors import OutputError
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (run, check, list_, init, inspect, plot, report, detect, generate, solve):
-    app.command(command.__name__.rstrip("_"))(command)
+for command, summary in (
+    (run, "Run a scenario, and write its tables, plots and report."),
+    (check, "Check a scenario, and estimate its time and memory."),
+    (list_, "Show the detectors, channels and scenarios, and their options."),
+    (init, "Write a scenario to start from."),
+    (inspect, "Show what a channel file or a capture holds."),
+    (plot, "Draw plots again, overlay curves, or make a figure for a paper."),
+    (report, "Write the HTML report of one run or several."),
+    (detect, "Detect captured frames as they arrive."),
+    (generate, "Write a scenario's frames to a file or a pipe."),
+    (solve, "Solve a binary least-squares problem or a QUBO."),
+):
+    app.command(command.__name__.rstrip("_"), short_help=summary)(command)
 app.add_typer(angles.app, name="angles")
+for registered in (*app.registered_commands, *angles.app.registered_commands):
+    registered.cls = Command
 
 
 def _show_version(wanted: bool) -> None:
@@ -45,7 +59,10 @@ def _common(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """BER curves for QAOA and classical MIMO detectors. Try: linksim run quickstart"""
+    """BER curves for QAOA and classical MIMO detectors.
+
+    Try: linksim run quickstart
+    """
 
 
 def _fail(error: Exception, status: int) -> NoReturn:

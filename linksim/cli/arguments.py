@@ -14,7 +14,9 @@ Overrides = Annotated[
         "--set", metavar="KEY=VALUE", help="Change a key: stop.max_frames=1e5, detector.2.shots=64."
     ),
 ]
-Workers = Annotated[int | None, typer.Option(min=1, max=1024, help="Cores to use here. Default: all.")]
+Workers = Annotated[
+    int | None, typer.Option(min=1, max=1024, metavar="N", help="Cores to use here. Default: all.")
+]
 
 
 def default_folder(sources: list[Path]) -> Path:

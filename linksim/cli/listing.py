@@ -1,48 +1,65 @@
 """`linksim list`."""
 
 import json
-from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args, get_origin
+import shutil
+import textwrap
+from typing import TYPE_CHECKING, Annotated, Literal, get_args, get_origin
 
 import typer
 
 if TYPE_CHECKING:
+    from pydantic.fields import FieldInfo
+
     from detectors.base.options import Options
 
-_GROUPS = ("detectors", "channels", "scenarios")
+_WIDEST = 110
 
 
 def list_(
     name: Annotated[
         str | None,
-        typer.Argument(
-            help="detectors, channels or scenarios; or one detector, channel or table, for its options."
-        ),
+        typer.Argument(help="detectors, channels, tables or scenarios; or the name of one of them."),
     ] = None,
 ) -> None:
     """Show the detectors, channels and shipped scenarios, or the options of one."""
     from detectors.base.options import match_name
-    from linksim.cli.display import print_table
     from linksim.scenario.source import shipped_scenarios
 
     classes, scenarios = _classes(), shipped_scenarios()
     by_name = {key: value for group in classes.values() for key, value in group.items()}
-    chosen = name and match_name(name, [*_GROUPS, *by_name, *scenarios], "name")
+    chosen = name and match_name(name, [*classes, "scenarios", *by_name, *scenarios], "name")
     if chosen in by_name:
-        _show_options(chosen, by_name[chosen])
+        kind = by_name[chosen]
+        _show(f"{chosen}: {_summary(kind)}", [_option(*named) for named in kind.model_fields.items()])
         return
     if chosen in scenarios:
         typer.echo(scenarios[chosen].read_text(encoding="utf-8"), nl=False)
         return
     for group in [chosen] if chosen else [*classes, "scenarios"]:
         if group == "scenarios":
-            openings = [(key, _opening(path.read_text(encoding="utf-8"))) for key, path in scenarios.items()]
-            print_table(("scenario", "what it shows"), openings, left=2)
+            rows = [(key, _opening(path.read_text(encoding="utf-8"))) for key, path in scenarios.items()]
         else:
             rows = [
-                (key, _summary(kind), ", ".join(kind.model_fields)) for key, kind in classes[group].items()
+                (key, f"{_summary(kind)}\nOptions: {', '.join(kind.model_fields)}")
+                for key, kind in classes[group].items()
             ]
-            print_table((group[:-1], "what it is", "options"), rows + _installed(group), left=3)
-    typer.echo("\n`linksim list NAME` explains the options of one, or shows a scenario.")
+        _show(group.title(), rows + _installed(group))
+        typer.echo()
+    typer.echo("`linksim list NAME` explains the options of one, or shows a scenario.")
+
+
+def _show(title: str, rows: list[tuple[str, str]]) -> None:
+    """Names, each with its text beside it, wrapped to the terminal or else to 80 columns."""
+    width = max(40, min(shutil.get_terminal_size().columns, _WIDEST))
+    indent = 4 + max((len(name) for name, _ in rows if len(name) < width // 3), default=0)
+    typer.secho(textwrap.fill(title, width), bold=True)
+    for name, text in rows:
+        parts = (textwrap.wrap(part, width - indent, break_on_hyphens=False) for part in text.split("\n"))
+        lines = [line for part in parts for line in part]
+        first = lines.pop(0) if lines and len(name) + 4 <= indent else ""
+        typer.echo(f"  {name:{indent - 2}}{first}".rstrip())
+        for line in lines:
+            typer.echo(" " * indent + line)
 
 
 def _classes() -> dict[str, dict[str, "type[Options]"]]:
@@ -58,12 +75,12 @@ def _classes() -> dict[str, dict[str, "type[Options]"]]:
     }
 
 
-def _installed(group: str) -> list[Any]:
+def _installed(group: str) -> list[tuple[str, str]]:
     from detectors.plugins.detector import ENTRY_POINT_GROUP
     from detectors.plugins.loading import entry_points
 
     return [
-        (name, f"Plug-in {target}", "")
+        (name, f"Plug-in {target}")
         for name, target in entry_points(ENTRY_POINT_GROUP).items()
         if group == "detectors"
     ]
@@ -81,17 +98,12 @@ def _opening(text: str) -> str:
     return comment.split(". ")[0].rstrip(".") + "."
 
 
-def _show_options(name: str, kind: "type[Options]") -> None:
-    from linksim.cli.display import print_table
-
-    rows = []
-    for key, field in kind.model_fields.items():
-        default = (
-            "required" if field.is_required() else "–" if field.default is None else json.dumps(field.default)
-        )
-        parts = (field.annotation, *get_args(field.annotation))
-        choices = [str(choice) for part in parts if get_origin(part) is Literal for choice in get_args(part)]
-        rows.append(
-            (key, default, (field.description or "") + (f" ({' | '.join(choices)})" if choices else ""))
-        )
-    print_table(("option", "default", "meaning"), rows, left=3, title=f"{name}: {_summary(kind)}")
+def _option(key: str, field: "FieldInfo") -> tuple[str, str]:
+    parts = (field.annotation, *get_args(field.annotation))
+    choices = [str(choice) for part in parts if get_origin(part) is Literal for choice in get_args(part)]
+    words = [(field.description or "").replace("`", ""), f"({' | '.join(choices)})" if choices else ""]
+    if field.is_required():
+        words.append("Required.")
+    elif (default := field.get_default(call_default_factory=True)) is not None:
+        words.append(f"Default: {json.dumps(default)}.")
+    return key, " ".join(filter(None, words))

@@ -1,9 +1,11 @@
 import csv
 import os
+import re
 import subprocess
 import sys
 
 import pytest
+from typer.main import get_command
 from typer.testing import CliRunner
 
 from linksim import InputError, channels
@@ -58,7 +60,31 @@ def test_list_shows_everything_and_explains_every_option():
     overview = invoke("list")
     assert all(name in overview for name in ("sphere", "max_qubits", "rayleigh", "quickstart"))
     for name in ("qaoa", "annealing", "stop", *channels.MODELS):
-        options = [line.split() for line in invoke("list", name).splitlines()[4:]]
-        assert options
-        assert all(len(words) > 1 for words in options)
+        assert not re.search(r"^  \S+$(?!\n   )", invoke("list", name), re.M), "an option without a text"
     assert "[[detector]]" in invoke("list", "quickstart")
+
+
+@pytest.mark.parametrize("name", [(), ("qaoa",), ("cdl",)])
+def test_a_piped_list_fits_80_columns(name, monkeypatch):
+    monkeypatch.delenv("COLUMNS", raising=False)
+    monkeypatch.setattr(sys, "__stdout__", None)
+    lines = invoke("list", *name).splitlines()
+    assert 60 < max(map(len, lines)) <= 80
+    assert all(line == line.rstrip() for line in lines)
+
+
+def test_help_is_never_cut_and_shows_no_python():
+    def pages(command, *path):
+        yield invoke(*path, "--help")
+        for name, inner in getattr(command, "commands", {}).items():
+            yield from pages(inner, *path, name)
+
+    found = list(pages(get_command(app)))
+    assert len(found) > 15
+    assert not [
+        line for page in found for line in page.splitlines() if re.search(r"[a-z]\.\.\.$|<\w|<=|{\w+}", line)
+    ]
+    assert " run [OPTIONS] SCENARIO\n" in invoke("run", "--help")
+    assert "--workers N" in invoke("run", "--help")
+    assert "Default: mmse." in " ".join(invoke("detect", "--help").split())
+    assert "plain|whitened" in invoke("angles", "train", "--help")
