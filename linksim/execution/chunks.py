@@ -61,7 +61,7 @@ class ChunkCounter:
     def _count(
         self, curve: Curve, source: FrameSource, cuts: list[int], threads: int, *, decode: bool = True
     ) -> Outcome:
-        measurement = Measurement(source.point, self.scenario.metrics, cuts[0])
+        measurement = Measurement(source.point, self.scenario.metrics, cuts[0], curve.detector)
         began, detector_seconds = time.perf_counter(), 0.0
         for start, stop in pairwise(cuts):
             sent = source.frames(start, stop)

@@ -1,6 +1,5 @@
 """Workers on a Dask cluster. The scenario, with the content of every file it reads, goes to each one once."""
 
-import importlib.util
 import logging
 import threading
 import time
@@ -9,16 +8,14 @@ from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
-from importlib.metadata import version
 from typing import Any
-
-import cloudpickle
 
 from detectors.base import machine
 from detectors.base.errors import DetectorError, InputError, install_advice
-from linksim.execution.chunks import Chunk, ChunkCounter, Outcome
-from linksim.execution.pools import SINGLE_THREADED, Pool, hide_table_warnings, states_that_fit
-from linksim.scenario import Scenario
+from linksim.execution.chunks import Chunk, Outcome
+from linksim.execution.delivery import Delivery
+from linksim.execution.pools import SINGLE_THREADED, Pool, hide_reported_warnings, states_that_fit
+from linksim.execution.provenance import DISTRIBUTION
 
 try:
     import dask
@@ -30,29 +27,20 @@ _CONNECT_SECONDS = 15
 _one_large_state = threading.Lock()
 
 
-class _Delivery(distributed.WorkerPlugin):  # type: ignore[misc]
+class _Plugin(distributed.WorkerPlugin):  # type: ignore[misc]
     """Dask hands a plug-in to every worker, including those that join later."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.name = f"linksim-{uuid.uuid4().hex}"
-        self.version = version("qaoa-linksim")
-        self.scenario = cloudpickle.dumps(scenario)
-        self.counter: ChunkCounter | None = None
+    def __init__(self, delivery: Delivery) -> None:
+        self.name, self.delivery = f"linksim-{uuid.uuid4().hex}", delivery
 
     def setup(self, worker: Any) -> None:
-        hide_table_warnings()
+        hide_reported_warnings()
 
 
 def _count_on_worker(name: str, chunk: Chunk) -> Outcome:
     worker = distributed.get_worker()
-    delivery = worker.plugins[name]
-    if delivery.counter is None:
-        if (installed := version("qaoa-linksim")) != delivery.version:
-            raise DetectorError(
-                f"a worker has qaoa-linksim {installed}, not {delivery.version}; install the same"
-            )
-        delivery.counter = ChunkCounter(cloudpickle.loads(delivery.scenario))
-    counter: ChunkCounter = delivery.counter
+    delivery: Delivery = worker.plugins[name].delivery
+    counter = delivery.counter_for(chunk)
     scenario, threads = counter.scenario, worker.state.nthreads
     needed = scenario.curves[chunk.curve].detector.workload(scenario.points[chunk.point].link).memory_bytes
     if (
@@ -84,7 +72,7 @@ class Cluster(Pool):
 
 
 @contextmanager
-def cluster_pool(scenario: Scenario, cluster: Any, workers: int, memory_bytes: int) -> Iterator[Pool]:
+def cluster_pool(delivery: Delivery, cluster: Any, workers: int, memory_bytes: int) -> Iterator[Pool]:
     """A pool on `cluster`: a Dask `Client`, a scheduler's address, or "local" to start one on loopback."""
     with ExitStack() as stack:
         if isinstance(cluster, str) and cluster.strip().lower() == "local":
@@ -94,11 +82,14 @@ def cluster_pool(scenario: Scenario, cluster: Any, workers: int, memory_bytes: i
         client = (
             cluster if isinstance(cluster, distributed.Client) else stack.enter_context(_connect(cluster))
         )
-        _require_the_package(client)
-        delivery = _Delivery(scenario)
-        pool = Cluster(client, delivery.name)
+        _require_our_versions(client)
+        plugin = _Plugin(delivery)
         try:
-            client.register_plugin(delivery)
+            client.register_plugin(plugin)
+        except (AttributeError, ImportError, OSError) as error:
+            raise InputError(f"a worker cannot run our code ({error}); install the same there") from None
+        pool = Cluster(client, plugin.name)
+        try:
             yield pool
         except (distributed.KilledWorker, OSError, ImportError) as error:
             raise DetectorError(
@@ -109,7 +100,7 @@ def cluster_pool(scenario: Scenario, cluster: Any, workers: int, memory_bytes: i
             # A scheduler that has gone needs no tidying, and must not hide the first error.
             with suppress(Exception):
                 pool.executor.shutdown(wait=False)
-                client.unregister_worker_plugin(delivery.name)
+                client.unregister_worker_plugin(plugin.name)
 
 
 def _without_the_main_script() -> Any:
@@ -119,23 +110,24 @@ def _without_the_main_script() -> Any:
     return dask.config.set({"distributed.worker.multiprocessing-method": "loky"})
 
 
-def _require_the_package(client: Any) -> None:
-    """Ask in a way that needs nothing of ours there. Otherwise Dask fails while it unpickles our tasks."""
+def _require_our_versions(client: Any) -> None:
+    """Ask by Dask's own message, which holds no code: another Python's bytecode can crash a process."""
 
-    def is_there() -> bool:
-        return importlib.util.find_spec("linksim") is not None
+    def versions(member: dict[str, Any]) -> dict[str, str | None]:
+        packages = member["packages"]
+        return {"Python": ".".join(packages["python"].split(".")[:2]), DISTRIBUTION: packages[DISTRIBUTION]}
 
-    try:
-        lacking = ["its scheduler"] * (not client.run_on_scheduler(is_there))
-        lacking += [f"the worker {address}" for address, has in client.run(is_there).items() if not has]
-    except (OSError, ImportError, TypeError) as error:
-        raise InputError(
-            f"the cluster cannot run our code ({error}); give it the same Python and packages as here"
-        ) from None
-    if lacking:
-        raise InputError(
-            f"the cluster lacks qaoa-linksim on {lacking[0]}; install it on the scheduler and on every worker"
-        )
+    found = client.get_versions(packages=[DISTRIBUTION])
+    workers = {f"the worker {address}": one for address, one in found["workers"].items()}
+    ours = versions(found["client"])
+    for place, member in {"the scheduler": found["scheduler"], **workers}.items():
+        for name, theirs in versions(member).items():
+            if theirs != ours[name]:
+                has = f"has {name} {theirs}" if theirs else f"lacks {name}"
+                raise InputError(
+                    f"{place} {has}, and this process has {ours[name]}; install the same on the scheduler "
+                    "and on every worker"
+                )
 
 
 def local_cluster(workers: int, threads: int) -> Any:

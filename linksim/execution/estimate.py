@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from detectors.batch import LinkShape
 from detectors.facts import Facts, facts_in_turn
 from linksim.execution.chunks import Chunk, ChunkCounter
-from linksim.execution.pools import hide_table_warnings
+from linksim.execution.pools import hide_reported_warnings
 from linksim.scenario import Scenario
 
 _TRIAL_SECONDS = 0.03
@@ -46,7 +46,7 @@ def estimate(scenario: Scenario, *, timing: bool) -> list[Estimate]:
                     1, int(_TRIAL_SECONDS / each) // group if curve.is_built_in else 4 // group
                 )
                 with warnings.catch_warnings():
-                    hide_table_warnings()
+                    hide_reported_warnings()
                     each = count(Chunk(index, middle, 0, trial)).counts.seconds / trial
             frames = curve.stop.max_frames * len(points)
             seconds = min(frames * each, len(points) * (curve.stop.max_seconds or float("inf")))

@@ -11,13 +11,14 @@ from concurrent.futures import Future
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
-import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from angle_tables import TableWarning
 from detectors.base import machine
+from detectors.base.errors import GuessingWarning
 from detectors.base.jit import watch_compiling
 from linksim.execution.chunks import Chunk, ChunkCounter, Outcome
+from linksim.execution.delivery import Delivery
 from linksim.scenario import Scenario
 
 SINGLE_THREADED = dict.fromkeys(
@@ -68,9 +69,10 @@ def settle(future: Future[Outcome], work: Callable[[], Outcome]) -> None:
         future.set_exception(error)
 
 
-def hide_table_warnings() -> None:
-    """A run reports angles outside their table with its results, curve by curve."""
-    warnings.simplefilter("ignore", TableWarning)
+def hide_reported_warnings() -> None:
+    """A run reports these with its results, curve by curve."""
+    for category in (TableWarning, GuessingWarning):
+        warnings.simplefilter("ignore", category)
 
 
 class InProcess(Pool):
@@ -90,13 +92,13 @@ class InProcess(Pool):
 class Processes(Pool):
     """One process a core. Where fewer states than cores fit in memory, each chunk gets more threads."""
 
-    def __init__(self, scenario: Scenario, workers: int) -> None:
+    def __init__(self, delivery: Delivery, workers: int) -> None:
         import loky
 
         self._workers, self._memory = workers, machine.available_memory()
         # Each worker that is compiling raises this by one.
         self._compiling = loky.backend.get_context().Semaphore(0)
-        arguments = cloudpickle.dumps(scenario), os.getpid(), self._compiling
+        arguments = delivery, os.getpid(), self._compiling
         self.executor = loky.ProcessPoolExecutor(
             workers, initializer=_start_worker, initargs=arguments, env=SINGLE_THREADED
         )
@@ -118,29 +120,30 @@ class Processes(Pool):
 
 
 @contextmanager
-def local_pool(scenario: Scenario, workers: int) -> Iterator[Pool]:
-    if workers == 1:
-        with threadpool_limits(1):
-            yield InProcess(scenario)
-        return
-    pool = Processes(scenario, workers)
+def in_process(scenario: Scenario) -> Iterator[Pool]:
+    with threadpool_limits(1):
+        yield InProcess(scenario)
+
+
+@contextmanager
+def processes(delivery: Delivery, workers: int) -> Iterator[Pool]:
+    pool = Processes(delivery, workers)
     try:
         yield pool
     finally:
         pool.executor.shutdown(kill_workers=True)
 
 
-_counter: ChunkCounter | None = None
+_delivery: Delivery | None = None
 _compiling: Any = None
 
 
-def _start_worker(scenario: bytes, parent: int, compiling: Any) -> None:
-    global _counter, _compiling
-    _compiling = compiling
+def _start_worker(delivery: Delivery, parent: int, compiling: Any) -> None:
+    global _delivery, _compiling
+    _delivery, _compiling = delivery, compiling
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what Ctrl-C does.
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
-    hide_table_warnings()
-    _counter = ChunkCounter(cloudpickle.loads(scenario))
+    hide_reported_warnings()
 
 
 def _exit_with(parent: int) -> None:
@@ -153,9 +156,9 @@ def _exit_with(parent: int) -> None:
 
 
 def _count_in_worker(chunk: Chunk) -> Outcome:
-    assert _counter is not None
+    assert _delivery is not None
     with (
         threadpool_limits(chunk.threads, "openmp") if chunk.threads > 1 else nullcontext(),
         watch_compiling(lambda begins: _compiling.release() if begins else _compiling.acquire(timeout=1)),
     ):
-        return _counter(chunk)
+        return _delivery.counter_for(chunk)(chunk)

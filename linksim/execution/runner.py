@@ -1,17 +1,15 @@
 """A whole run: resume from the store, compute what is missing, write the outputs."""
 
-import platform
 import warnings
 from contextlib import AbstractContextManager, suppress
-from functools import cache
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
 from detectors.base import machine
 from detectors.base.errors import InputError
-from linksim.execution import outputs, remarks
-from linksim.execution.pools import Pool, hide_table_warnings, local_pool
+from linksim.execution import outputs, provenance, remarks
+from linksim.execution.delivery import Delivery
+from linksim.execution.pools import Pool, hide_reported_warnings, in_process, processes
 from linksim.execution.progress import Watcher
 from linksim.execution.scheduler import Scheduler
 from linksim.execution.series import Series
@@ -24,10 +22,6 @@ MAX_WORKERS = 1024
 _SMALL_RUN_SECONDS = 2.0
 # Longer runs always get workers, so that a trial shows the memory that the full run will take.
 _SMALL_RUN_FRAMES = 500_000
-_PACKAGES = (
-    *("qaoa-linksim", "numpy", "scipy", "numba", "qiskit", "qiskit-aer", "qiskit-ibm-runtime"),
-    *("sionna", "sionna-no-rt", "tensorflow", "torch", "sionna-rt", "mitsuba", "distributed"),
-)
 
 
 def execute(
@@ -43,7 +37,7 @@ def execute(
     if workers is not None and not (isinstance(workers, int) and 1 <= workers <= MAX_WORKERS):
         raise InputError(f"workers must be a whole number from 1 to {MAX_WORKERS}, not {workers!r}")
     with store.writing(out) as opened, warnings.catch_warnings():
-        hide_table_warnings()
+        hide_reported_warnings()
         run = _Run(scenario, opened, out, fresh=fresh)
         try:
             due = run.scheduler.due(len(run.series))
@@ -80,7 +74,9 @@ class _Run:
             kept, damage = outputs.keep_earlier(opened, out, {one.id for one in self.series}, fresh=fresh)
             notes += ["", *kept]
             self._warnings += damage
-        opened.begin_run(scenario.resolved, _versions(), [(one.id, one.describe()) for one in self.series])
+        opened.begin_run(
+            scenario.resolved, provenance.versions(), [(one.id, one.describe()) for one in self.series]
+        )
         opened.set_details(fresh=fresh, layouts=remarks.layouts(scenario))
 
     def save(self) -> None:
@@ -121,25 +117,17 @@ def _pool(
     scenario: Scenario, series: list[Series], workers: int, cluster: Any
 ) -> AbstractContextManager[Pool]:
     local = [one for one in series if not one.finished and not one.workload.remote]
-    if cluster is not None:
-        from linksim.execution.cluster import cluster_pool
-
-        return cluster_pool(
-            scenario, cluster, workers, max((one.workload.memory_bytes for one in local), default=0)
-        )
     is_small = (
         all(one.curve.is_built_in for one in local)
         and sum(one.seconds_left() for one in local) < _SMALL_RUN_SECONDS
         and sum(one.expected_frames() - one.counts.frames for one in local) < _SMALL_RUN_FRAMES
     )
-    return local_pool(scenario, 1 if is_small else workers)
+    if cluster is None and (is_small or workers == 1):
+        return in_process(scenario)
+    delivery = Delivery(scenario, {one.place: one.identity for one in local})
+    if cluster is None:
+        return processes(delivery, workers)
+    from linksim.execution.cluster import cluster_pool
 
-
-@cache
-def _versions() -> dict[str, str]:
-    """Reading them takes longer than a small run."""
-    versions = {"python": platform.python_version()}
-    for package in _PACKAGES:
-        with suppress(PackageNotFoundError):
-            versions[package] = version(package)
-    return versions
+    memory_bytes = max((one.workload.memory_bytes for one in local), default=0)
+    return cluster_pool(delivery, cluster, workers, memory_bytes)

@@ -6,10 +6,10 @@ order, and however often the run was interrupted.
 """
 
 from functools import cached_property
-from typing import Any
 
 from linksim.execution import stopping
 from linksim.execution.chunks import Chunk, Outcome
+from linksim.execution.provenance import series_identity
 from linksim.metrics.counts import Counts
 from linksim.results.runs import UNFINISHED, Description
 from linksim.results.store import Store
@@ -32,7 +32,8 @@ class Series:
         self.reused_frames = 0
         """Of those counted, how many an earlier run computed."""
         self.lower_snr: Series | None = None
-        self._place, self._store = (curve, point), store
+        self.place, self._store = (curve, point), store
+        self.identity = series_identity(scenario, self.curve, self.point)
         self._group = self.point.frames_per_group
         self.max_frames = -(-self.curve.stop.max_frames // self._group) * self._group
         self._seconds_per_frame = self.curve.seconds_per_frame(self.point)
@@ -43,26 +44,23 @@ class Series:
         # What a metered service computed is never paid for again in the same folder.
         anew = fresh and not self.workload.remote
         # A store keeps the size it began with, so that a release with better estimates finds the same cuts.
-        self.id, self._chunk_groups = store.series(self._identity(scenario), groups, fresh=anew)
+        self.id, self._chunk_groups = store.series(self.identity, groups, fresh=anew)
         self._requested, self._missing = 0, -1
         self._ahead: dict[int, tuple[Counts, bool]] = {}
 
-    def _identity(self, scenario: Scenario) -> dict[str, Any]:
-        return {
-            "seed": scenario.seed,
-            **self.point.identity,
-            **self.curve.identity(self.point),
-            "metrics": scenario.metrics.identity(),
-        }
-
     def describe(self) -> Description:
         curve, point, link = self.curve, self.point, self.point.link
+        in_effect = curve.detector.options_in_effect(link)
         return Description(
             detector=curve.label_on(link),
             label=curve.label,
             type=curve.type,
             family=curve.family,
-            options=curve.detector.options_in_effect(link) | curve.options,
+            options=in_effect
+            | {key: value for key, value in curve.options.items() if in_effect.get(key, value) is not None},
+            receiver_options={
+                key: curve.options[key] for key in curve.options if key not in curve.detector_options
+            },
             swept=list(curve.swept),
             facts=curve.detector.describe(link, self.max_frames),
             traits=curve.detector.traits(link),
@@ -138,7 +136,7 @@ class Series:
         return min(self._cut_after(self._requested), self.max_frames)
 
     def next_chunk(self, threads: int) -> Chunk:
-        chunk = Chunk(*self._place, self._requested, self._next_stop(), threads)
+        chunk = Chunk(*self.place, self._requested, self._next_stop(), threads)
         self._requested = chunk.stop
         self.running += 1
         return chunk

@@ -14,6 +14,7 @@ import angle_tables
 import linksim
 from detectors import MMSE, Workload
 from linksim.execution import pools
+from linksim.execution.delivery import Delivery
 from linksim.results import store
 
 pytestmark = [
@@ -199,7 +200,7 @@ def test_a_newer_or_damaged_store_is_refused_and_left_alone(scenario, tmp_path):
 @pytest.mark.parametrize(("megabytes", "threads"), [(1, 1), (100, 1), (300, 4), (700, 8), (5000, 8)])
 def test_large_states_get_threads_instead_of_company(scenario, monkeypatch, megabytes, threads):
     monkeypatch.setattr("detectors.base.machine.available_memory", lambda: 1000 << 20)
-    with pools.local_pool(linksim.load_scenario(scenario()), 8) as pool:
+    with pools.processes(Delivery(linksim.load_scenario(scenario()), {}), 8) as pool:
         assert pool.threads_for(megabytes << 20) == threads
 
 

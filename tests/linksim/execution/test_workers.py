@@ -95,8 +95,10 @@ def test_two_workers(path, expected, counts_of):
     assert counts_of(linksim.run(path, workers=2)) == expected
 
 
+@pytest.mark.needs("cluster")
 def test_a_cluster_that_shares_no_files_and_loses_a_worker(path, expected, counts_of, without_plots):
-    distributed = pytest.importorskip("distributed")
+    import distributed
+
     from linksim.execution.cluster import local_cluster
 
     loaded, out = linksim.load_scenario(path), path.parent / "out"
@@ -120,8 +122,8 @@ def test_a_cluster_that_shares_no_files_and_loses_a_worker(path, expected, count
         assert counts_of(linksim.run(loaded, cluster=cluster.scheduler_address)) == expected
 
 
+@pytest.mark.needs("cluster")
 def test_a_local_cluster_listens_on_loopback_only(path, expected, counts_of):
-    pytest.importorskip("distributed")
     process, addresses = start(path, "--cluster", "local", "--workers", "2"), set()
     wait_until(lambda: frames_in(path.parent / "out"))
     parent = psutil.Process(process.pid)
