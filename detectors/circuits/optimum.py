@@ -43,15 +43,26 @@ def lowest_costs(problems: IsingBatch) -> RealArray:
     return np.array([_CostMatrix(*one).lowest_by_row.min() for one in terms])
 
 
+def tied_costs(problems: IsingBatch) -> RealArray:
+    """The highest cost that counts as the lowest, [frames]."""
+    return lowest_costs(problems) + _tolerance(problems)
+
+
+def _tolerance(problems: IsingBatch) -> RealArray:
+    sizes: RealArray = np.abs(problems.couplings).sum(axis=(1, 2)) / 2 + np.abs(problems.fields).sum(axis=1)
+    return _TIED * sizes
+
+
 def ground_states(problems: IsingBatch, seeds: WordArray) -> tuple[WordArray, RealArray]:
     """The strings of lowest cost, and how many strings each stands for, both [frames, ties].
 
     Where very many are tied, some drawn at random stand for all. Padding stands for none.
     """
     strings, weights = np.zeros((len(problems), _MOST_TIES), np.uint64), np.zeros((len(problems), _MOST_TIES))
+    tolerance = _tolerance(problems)
     for frame, (couplings, fields) in enumerate(zip(problems.couplings, problems.fields, strict=True)):
         matrix = _CostMatrix(couplings, fields)
-        nearly = matrix.lowest_by_row.min() + _TIED * (np.abs(couplings).sum() / 2 + np.abs(fields).sum())
+        nearly = matrix.lowest_by_row.min() + tolerance[frame]
         rows = np.flatnonzero(matrix.lowest_by_row <= nearly)
         counts = np.concatenate([(block <= nearly).sum(axis=1) for block in matrix.blocks(rows)])
         ends, total = counts.cumsum(), int(counts.sum())

@@ -16,6 +16,7 @@ from detectors.priors import posterior_ising
 from detectors.qaoa.angles.variational import AngleSearch
 from detectors.qaoa.layers import Layers
 from detectors.qaoa.polish import polished
+from detectors.reductions.statistics import with_circuits
 from detectors.samplers.scoring import Draw, Scoring, frames_in_a_part
 from detectors.samplers.strings import Samples
 
@@ -110,9 +111,11 @@ class BestShot(Detector):
     def describe(self, link: LinkShape, frames: int) -> Facts:
         table, search = self.sampler.layers.table, self.sampler.search
         facts: Facts = {Fact.ANGLE_TABLE: table.name} if table else {}
-        facts[Fact.QUBITS], steps = link.spins, 1
+        facts[Fact.QUBITS], steps, measured = link.spins, 1, 1
         if search:
             facts[Fact.MOST_CIRCUITS] = 1 + search.starts * search.evaluations
             if search.sampler:
                 frames, steps = frames * search.starts, search.evaluations + 1
-        return facts | facts_in_turn(self.sampler.backend.describe(self.sampler.shape(link), frames), steps)
+                measured += search.starts * search.evaluations
+        of_one = self.sampler.backend.describe(self.sampler.shape(link), frames)
+        return facts | with_circuits(facts_in_turn(of_one, steps), measured)

@@ -1,5 +1,6 @@
 """The QAOA detector: frame → reduction → layers with their angles → back end → samples → scoring."""
 
+from dataclasses import replace
 from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
@@ -9,13 +10,14 @@ from detectors.base.errors import InputError
 from detectors.base.options import find_name
 from detectors.batch import Batch, LinkShape, make_batch
 from detectors.circuits.options import BackendOptions
-from detectors.contract import Detection, Detector
-from detectors.facts import Fact, Facts, Traits, Workload
+from detectors.contract import Detection, Detector, Misses
+from detectors.facts import Fact, Facts, Traits, Workload, shots_cover_strings
 from detectors.ising import IsingBatch
 from detectors.qaoa.circuit_detector import CircuitDetector
 from detectors.qaoa.circuit_sampler import CircuitSampler
 from detectors.qaoa.composed import Group
 from detectors.qaoa.form import LayerForm
+from detectors.qaoa.misses import CircuitMisses
 from detectors.qaoa.options import AngleSource, LayerOptions, SearchOptions
 from detectors.qaoa.reduction import ReductionOptions
 from detectors.reductions.cubes import CubeLink
@@ -108,6 +110,22 @@ class QAOA(CircuitDetector, SamplingDetector):
 
     def traits(self, link: LinkShape) -> Traits:
         return super().traits(link) if self.inner == "qaoa" else Traits(is_control=True)
+
+    def options_in_effect(self, link: LinkShape) -> dict[str, Any]:
+        unused = ["depth"] * (self.inner != "qaoa") + ["shots"] * (self.inner == "exact")
+        if "rounds" in self.model_fields_set and not self.reduction_options.splits(link):
+            unused.append("rounds")
+        return super().options_in_effect(link) | dict.fromkeys(unused)
+
+    def guessing_would_do(self, link: LinkShape) -> bool:
+        return self.inner == "qaoa" and shots_cover_strings(self.shots, self.circuit_link(link).spins)
+
+    def misses(self, link: LinkShape) -> Misses | None:
+        is_one_circuit = self.inner == "qaoa" and self.circuit_link(link) is link
+        is_best_shot = is_one_circuit and self.angles != "variational" and not self.polish
+        if not is_best_shot or self.runs_user_code or not self.make_backend().is_exact:
+            return None
+        return CircuitMisses(self._sampler(link), replace(self.scoring, soft=False, track_shots=False))
 
     def check(self, link: LinkShape) -> None:
         self._assembled(link).check(link)

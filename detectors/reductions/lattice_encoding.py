@@ -10,12 +10,12 @@ from detectors.base.arrays import Array
 from detectors.batch import Batch, LinkShape
 from detectors.classical.lattice import lattice_seconds
 from detectors.contract import Detection, Detector
-from detectors.facts import Fact, Facts, Workload, facts_in_turn
+from detectors.facts import Fact, Facts, Workload
 from detectors.ising import spin_bits_from_levels
 from detectors.parts import decide_in_parts
 from detectors.reductions.cubes import CubeSearch, cube_link
 from detectors.reductions.moves import START, cost_offset
-from detectors.reductions.statistics import over_rounds, renamed
+from detectors.reductions.statistics import facts_of_rounds, over_rounds, renamed
 from detectors.samplers.scoring import Scoring, frames_in_a_part
 from detectors.samplers.strings import Samples, pack
 
@@ -57,7 +57,7 @@ class LatticeEncoding(Detector):
         small, windows = cube_link(link, self.max_qubits), len(self._windows(link))
         facts: Facts = {Fact.SPLIT: f"{windows} × {small.spins} spins"} if self._splits(link) else {}
         facts[Fact.CUBES] = count = windows * self.cubes
-        return facts | facts_in_turn(self.inner.describe(small, frames), count)
+        return facts | facts_of_rounds(self.inner.describe(small, frames), count)
 
     def workload(self, link: LinkShape) -> Workload:
         inner = self.inner.workload(cube_link(link, self.max_qubits))

@@ -12,10 +12,10 @@ from detectors.base.errors import InputError
 from detectors.batch import Batch, LinkShape
 from detectors.classical.lanes import LANES
 from detectors.contract import Detection, Detector
-from detectors.facts import Fact, Facts, Workload, facts_in_turn
+from detectors.facts import Fact, Facts, Workload
 from detectors.parts import decide_in_parts
 from detectors.reductions.moves import START, Search, SubProblems, cost_offset, sub_link
-from detectors.reductions.statistics import over_rounds, renamed
+from detectors.reductions.statistics import facts_of_rounds, over_rounds, renamed
 from detectors.samplers.scoring import frames_in_a_part
 from detectors.soft import list_llr
 
@@ -78,12 +78,15 @@ class Split(Detector):
     def data_digests(self, link: LinkShape) -> dict[str, str]:
         return self.inner.data_digests(sub_link(link, self.max_qubits))
 
+    def guessing_would_do(self, link: LinkShape) -> bool:
+        return self.inner.guessing_would_do(sub_link(link, self.max_qubits))
+
     def check(self, link: LinkShape) -> None:
         self.inner.check(sub_link(link, self.max_qubits))
 
     def describe(self, link: LinkShape, frames: int) -> Facts:
         small = sub_link(link, self.max_qubits)
-        facts = facts_in_turn(self.inner.describe(small, frames), self.rounds)
+        facts = facts_of_rounds(self.inner.describe(small, frames), self.rounds)
         return {Fact.SPLIT: f"{self.rounds} × {small.spins} spins", **facts}
 
     def workload(self, link: LinkShape) -> Workload:

@@ -19,7 +19,7 @@ from detectors.circuits.memory import require_memory
 from detectors.circuits.noisy_costs import mitigated_mean_cost, noise_stats
 from detectors.circuits.parities import spins_from_measured
 from detectors.circuits.plans import Plan, frames_by_plan, with_angles_to_bind
-from detectors.circuits.qiskit.routing import device_circuit, device_facts
+from detectors.circuits.qiskit.routing import device_circuit, device_facts, time_facts
 from detectors.facts import Fact, Facts, Workload
 from detectors.samplers.strings import Samples, pack, word_count
 
@@ -63,6 +63,7 @@ class IBMBackend(Backend):
         if (affordable := limits.affordable_frames()) is not None:
             facts[Fact.AFFORDABLE_CIRCUITS] = affordable
         facts |= device_facts(limits.chain, limits.template())
+        facts |= time_facts(limits.chain, limits.template(), limits.executions)
         return facts | ({Fact.PRUNING: "gate counts are before pruning"} if self.options.prune else {})
 
     def run(self, circuits: Circuits, shots: int, seeds: WordArray) -> Samples:

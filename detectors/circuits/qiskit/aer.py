@@ -104,7 +104,7 @@ class AerBackend(Backend):
         return Workload(2e-4 + seconds, method.state_bytes + (100 << 20))
 
     def describe(self, shape: CircuitShape, circuits: int) -> Facts:
-        facts, method = Simulated(self.options, Plan.of(shape)).facts(), self._method(shape)
+        facts, method = Simulated(self.options, Plan.of(shape)).facts(shape.shots), self._method(shape)
         per_shot = " for each shot" if self._gate_noise else ""
         return {**facts, Fact.SIMULATION: "density matrix" if method.density else f"state vector{per_shot}"}
 

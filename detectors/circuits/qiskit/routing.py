@@ -17,6 +17,7 @@ from detectors.circuits.qiskit.twine import twine_template
 from detectors.facts import Fact, Facts
 
 ON_A_CHAIN = {"swap": swap_template, "twine": twine_template}
+_DEFAULT_REPETITION_DELAY = 250e-6
 
 
 @lru_cache(maxsize=256)
@@ -61,6 +62,28 @@ def check_against_target(circuit: QuantumCircuit, target: Target) -> None:
             raise DetectorError(f"the device has no {name} on qubits {qubits}, so the circuit was not sent")
 
 
+@lru_cache(maxsize=256)
+def shot_parts(chain: Chain, template: Template) -> tuple[float, float, float]:
+    """The seconds of a shot's gates, of its readout, and of the pause in which the qubits relax."""
+    readout = max(measure.duration or 0 for measure in chain.target["measure"].values())
+    pause = getattr(chain.device.backend.configuration(), "default_rep_delay", None)
+    gates = template.circuit.estimate_duration(chain.target)
+    return float(gates), float(readout), float(pause or _DEFAULT_REPETITION_DELAY)
+
+
+def time_facts(chain: Chain, template: Template, shots: int) -> Facts:
+    """How long the device is busy with one circuit."""
+    gates, readout, pause = (f"{1e6 * seconds:.3g} µs" for seconds in shot_parts(chain, template))
+    shot = float(f"{sum(shot_parts(chain, template)):.6g}")
+    return {
+        Fact.SHOT_SECONDS: shot,
+        Fact.FRAME_SECONDS: float(f"{shots * shot:.6g}"),
+        Fact.DEVICE_TIME_INCLUDES: f"gates ({gates}), readout ({readout}) and the repetition delay "
+        f"({pause}), but no reset, job overhead or classical work",
+    }
+
+
+@lru_cache(maxsize=256)
 def device_facts(chain: Chain, template: Template, noise_scale: float = 1.0) -> Facts:
     """The size of the circuit, and the chance that none of its gates and readouts fails."""
     circuit = template.circuit

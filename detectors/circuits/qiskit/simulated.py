@@ -8,7 +8,7 @@ from detectors.base.arrays import RealArray
 from detectors.circuits.devices.chains import Chain, find_chain
 from detectors.circuits.devices.noise_options import NoiseOptions
 from detectors.circuits.plans import Plan
-from detectors.circuits.qiskit.routing import device_facts, routed_template
+from detectors.circuits.qiskit.routing import device_facts, routed_template, time_facts
 from detectors.circuits.qiskit.template import Template, two_qubit_size
 from detectors.facts import Fact, Facts
 
@@ -38,9 +38,10 @@ class Simulated:
             return np.full((self.plan.qubits, 2), self.options.noise_scale * self.options.readout_error)
         return self.options.noise_scale * chain.readout[list(self.template.wires)]
 
-    def facts(self) -> Facts:
+    def facts(self, shots: int) -> Facts:
         if (chain := self.chain) is None:
             facts = two_qubit_size(self.template.circuit)
         else:
             facts = device_facts(chain, self.template, self.options.noise_scale)
+            facts = facts | time_facts(chain, self.template, shots)
         return facts | ({Fact.PRUNING: "gate counts are before pruning"} if self.options.prune else {})

@@ -55,13 +55,14 @@ class TrajectoryBackend(Backend):
     def describe(self, shape: CircuitShape, circuits: int) -> Facts:
         simulated = Simulated(self.options, Plan.of(shape))
         faultless = self._faults(simulated).none * np.prod(1 - simulated.readout.mean(axis=1))
-        return simulated.facts() | {
+        return simulated.facts(shape.shots) | {
             Fact.ERROR_FREE: float(f"{faultless:.3g}"),
             Fact.SIMULATION: f"Pauli trajectories, up to {self._states(shape):.0f} state vectors a circuit",
         }
 
     def run(self, circuits: Circuits, shots: int, seeds: WordArray) -> Samples:
         strings, p_ml = np.empty((len(circuits), shots, 1), np.uint64), np.zeros(len(circuits))
+        variance = np.zeros(len(circuits))
         mitigated = np.empty(len(circuits)) if self.options.readout_mitigation else None
         at_once = max(1, _TRAJECTORIES // (FIRST_SHOT + shots))
         for plan, group in frames_by_plan(circuits, self.options.prune).items():
@@ -75,13 +76,15 @@ class TrajectoryBackend(Backend):
                 )
                 for first in range(0, shots, _TRAJECTORIES):
                     count = min(_TRAJECTORIES, shots - first)
-                    strings[frames, first : first + count, 0], share = noisy.measure(own, first, count)
-                    p_ml[frames] += share * count / shots
+                    strings[frames, first : first + count, 0], terms = noisy.measure(own, first, count)
+                    p_ml[frames] += terms.sum(axis=1) * count / shots
+                    variance[frames] += noisy.variance(terms) * (count / shots) ** 2
                 if mitigated is not None:
                     mitigated[frames] = mitigated_mean_cost(
                         part.problems, strings[frames], readout, template.order
                     )
-        return Samples(strings, {**noise_stats(circuits, strings, mitigated), "p_ml": p_ml})
+        estimate = {"p_ml": p_ml, "p_ml_error": np.sqrt(variance)}
+        return Samples(strings, noise_stats(circuits, strings, mitigated) | estimate)
 
 
 @dataclass(frozen=True, slots=True)
@@ -97,7 +100,7 @@ class _NoisyFrames:
     ground_weights: RealArray
 
     def measure(self, seeds: WordArray, first: int, shots: int) -> tuple[WordArray, RealArray]:
-        """Shots `first` onwards, [frames, shots], and an unbiased estimate of each frame's `p_ml`."""
+        """Shots `first` onwards, [frames, shots], and terms whose sum estimates `p_ml` without bias."""
 
         def streams(purpose: int) -> WordArray:
             skipped = first + FIRST_SHOT * (first // _TRAJECTORIES)
@@ -124,7 +127,15 @@ class _NoisyFrames:
                 )
         strings = drawn[starts[state_of] + turn].reshape(weights.shape)[:, FIRST_SHOT:]
         read = misread(strings, self.readout, self.template.order, streams(_MISREADS)[:, FIRST_SHOT:])
-        return read, (weights * chances[state_of].reshape(weights.shape)).sum(axis=1)
+        return read, weights * chances[state_of].reshape(weights.shape)
+
+    @staticmethod
+    def variance(terms: RealArray) -> RealArray:
+        """Of their sum, from the scatter of the trajectories that had errors. The first has none."""
+        count = np.maximum(np.count_nonzero(terms[:, 1:], axis=1), 2)
+        squares, total = np.square(terms[:, 1:]).sum(axis=1), terms[:, 1:].sum(axis=1)
+        variance: RealArray = np.maximum(count * squares - total**2, 0) / (count - 1)
+        return variance
 
     def _run(
         self, frames: Array, effects: WordArray, shots: int, seeds: WordArray

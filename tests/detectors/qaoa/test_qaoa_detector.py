@@ -67,3 +67,48 @@ def test_options_are_flat_outside_and_groups_inside():
     assert (made.layer_options.depth, made.backend_options.device) == (2, "fake_fez")
     assert not isinstance(made, type(made.backend_options))
     assert made.model_copy(update={"depth": 3}).layer_options.depth == 3
+
+
+@pytest.mark.parametrize(
+    ("options", "in_effect"),
+    [
+        ({"inner": "exact"}, {"depth": None, "shots": None}),
+        ({"inner": "random"}, {"depth": None, "shots": 4096}),
+        ({"max_qubits": 6, "rounds": 3}, {"depth": 4, "shots": 4096, "rounds": None}),
+    ],
+)
+def test_an_option_that_does_not_apply_is_empty(options, in_effect):
+    link = detectors.LinkShape(6, 6, detectors.constellation("bpsk"), True)
+    assert detectors.QAOA(**{"max_qubits": 4} | options).options_in_effect(link) == in_effect
+
+
+@pytest.mark.needs("ibm")
+@pytest.mark.parametrize("backend", ["native", "aer", "ibm"])
+@pytest.mark.parametrize(
+    ("options", "circuits"),
+    [
+        ({}, 1),
+        ({"max_qubits": 3, "rounds": 5}, 5),
+        ({"encoding": "lattice", "cubes": 2}, 2),
+        ({"angles": "variational", "evaluations": 10, "starts": 2}, 21),
+        ({"angles": "variational", "expectation": "exact"}, 1),
+    ],
+)
+def test_a_frames_device_time_counts_all_its_circuits(backend, options, circuits):
+    from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+
+    detector = detectors.QAOA(depth=1, shots=10, backend=backend, device="fake_manila", **options)
+    facts = detector.describe(detectors.LinkShape(4, 4, detectors.constellation("bpsk"), True), 1000)
+    device = FakeManilaV2()
+    idle = device.configuration().default_rep_delay + device.target["measure"][0,].duration
+    lengths = [gate.duration for gate in device.target["cx"].values()]
+    layers = facts["two-qubit depth"]
+    assert layers * min(lengths) < facts["shot time (s)"] - idle < layers * max(lengths) + 1e-6
+    assert facts["device time a frame (s)"] == pytest.approx(circuits * 10 * facts["shot time (s)"], rel=1e-5)
+    assert "no reset" in facts["device time includes"]
+
+
+def test_the_error_of_a_noisy_p_ml_is_its_scatter():
+    noisy = detectors.QAOA(depth=2, shots=32, depolarizing_2q=0.05)
+    stats = noisy.detect(Y.repeat(300, 0), H.repeat(300, 0), 0.36).stats
+    assert np.sqrt(np.mean(stats["p_ml_error"] ** 2)) == pytest.approx(stats["p_ml"].std(), rel=0.25)
