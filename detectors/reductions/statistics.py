@@ -7,7 +7,11 @@ import numpy as np
 from detectors.base.arrays import Array
 from detectors.facts import Fact, Facts, facts_in_turn
 
-_OF_THE_FRAME: dict[str, Callable[..., Array]] = {"circuits": np.sum, "outside_table": np.max}
+_OF_THE_FRAME: dict[str, Callable[..., Array]] = {
+    "circuits": np.sum,
+    "outside_table": np.max,
+    "missing_shots": np.mean,
+}
 
 
 def facts_of_rounds(facts: Facts, rounds: int) -> Facts:

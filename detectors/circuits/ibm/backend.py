@@ -19,6 +19,7 @@ from detectors.circuits.memory import require_memory
 from detectors.circuits.noisy_costs import mitigated_mean_cost, noise_stats
 from detectors.circuits.parities import spins_from_measured
 from detectors.circuits.plans import Plan, frames_by_plan, with_angles_to_bind
+from detectors.circuits.qiskit.missing_shots import with_shots_as_asked
 from detectors.circuits.qiskit.routing import device_circuit, device_facts, time_facts
 from detectors.facts import Fact, Facts, Workload
 from detectors.samplers.strings import Samples, pack, word_count
@@ -77,8 +78,10 @@ class IBMBackend(Backend):
             paid, cut = (lambda frames: queue.is_paid(contents.of(frames))), partial(limits.cut, circuits)
             for frames in jobs_of(block, sizes | {len(block)}, paid, cut):
                 jobs.append(self._job(circuits[frames.start : frames.stop], limits, contents.of(frames)))
-        strings, readout = (np.concatenate(parts) for parts in zip(*queue.run(jobs), strict=True))
-        strings, mitigated = strings.reshape(len(circuits), shots, -1), None
+        done, words = queue.run(jobs), word_count(circuits.qubits)
+        received = [one for flat, errors in done for one in flat.reshape(len(errors), -1, words)]
+        strings, missing = with_shots_as_asked(received, shots, self._device)
+        readout, mitigated = np.concatenate([errors for _, errors in done]), None
         if self.options.readout_mitigation:
             mitigated = np.empty(len(circuits))
             if self.options.twirling:  # Half of the measurements are flipped, so 0 and 1 are misread alike.
@@ -86,7 +89,7 @@ class IBMBackend(Backend):
             for plan, group in frames_by_plan(circuits).items():
                 problems, order = circuits.problems[np.array(group)], limits.template(plan).order
                 mitigated[group] = mitigated_mean_cost(problems, strings[group], readout[group], order)
-        return Samples(strings, noise_stats(circuits, strings, mitigated))
+        return Samples(strings, noise_stats(circuits, strings, mitigated) | {"missing_shots": missing})
 
     def _job(self, circuits: Circuits, limits: Limits, content: str) -> Job:
         chain, shots, qubits = limits.chain, limits.shape.shots, circuits.qubits
@@ -104,12 +107,13 @@ class IBMBackend(Backend):
             return sampler.run(pubs, shots=shots)
 
         def decode(result: Any) -> WordArray:
-            strings = np.empty((len(circuits), shots, word_count(qubits)), np.uint64)
+            received = min(shots, *(pub.data.c.num_shots for pub in result))
+            strings = np.empty((len(circuits), received, word_count(qubits)), np.uint64)
             for (template, frames), pub in zip(groups.items(), result, strict=True):
                 bits = pub.data.c.to_bool_array(order="little")
-                if bits.shape != (expected := (len(frames), limits.executions, qubits)):
-                    raise ValueError(f"bits of shape {bits.shape}, not {expected}")
-                strings[frames] = pack(spins_from_measured(bits[:, :shots], template.order))
+                if bits.shape[::2] != (len(frames), qubits) or not received:
+                    raise ValueError(f"bits of shape {bits.shape}, not {(len(frames), shots, qubits)}")
+                strings[frames] = pack(spins_from_measured(bits[:, :received], template.order))
             return strings
 
         return Job(content, limits.seconds(len(circuits)), readout, submit, decode)
