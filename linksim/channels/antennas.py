@@ -61,13 +61,31 @@ class Uplink(AntennaArrays):
             raise InputError(f"a cell holds at most 256 users, not {tx // self.ut_antennas}; lower tx")
         self.check_arrays(rx, self.ut_antennas)
 
+    def _with_interferers(self, tx: int, streams: int) -> int:
+        return tx + -(-streams // self.ut_antennas) * self.ut_antennas
+
+    def check_interference(self, tx: int, rx: int, streams: int) -> None:
+        self.check(self._with_interferers(tx, streams), rx)
+
+    def draw_interfered(
+        self, rng: np.random.Generator, first: int, count: int, tx: int, rx: int, streams: int
+    ) -> Array:
+        """The interferers are further users of the same draw, so none stands where a served user does."""
+        return self.draw(rng, first, count, self._with_interferers(tx, streams), rx)[..., : tx + streams]
+
+    def power_control(self, rng: np.random.Generator, received: Array) -> Array:
+        """The amplitude by which each user is scaled, given the powers that would be received."""
+        spread = self.power_spread_db * np.log(10) / 10
+        scale: Array = np.sqrt(
+            np.exp(spread * rng.standard_normal(received.shape) - spread**2 / 2) / received
+        )
+        return scale
+
     def power_controlled(self, rng: np.random.Generator, gains: Array) -> Array:
         """Gains in the layout of `paths`, scaled so that the powers of each user's paths add up to 1."""
         count, users = len(gains), gains.shape[1] // self.ut_antennas
         received = path_powers(gains).reshape(count, users, -1).mean(axis=2)
-        spread = self.power_spread_db * np.log(10) / 10
-        target = np.exp(spread * rng.standard_normal((count, users)) - spread**2 / 2)
-        scale = np.sqrt(target / received).repeat(self.ut_antennas, axis=1)
+        scale = self.power_control(rng, received).repeat(self.ut_antennas, axis=1)
         controlled: Array = gains * scale[:, :, None, None, None]
         return controlled
 

@@ -19,6 +19,7 @@ _MAX_PAIRS_BY_SYMBOLS = 1 << 16
 _MAX_GRID_ENTRIES = 1 << 25
 # 5G NR's normal cyclic prefix fits 14 symbols into the time of 15 without one.
 _SYMBOL_STRETCH = 15 / 14
+_LIGHT_SPEED = 299_792_458.0
 
 
 class MultipathChannel(Channel):
@@ -35,8 +36,16 @@ class MultipathChannel(Channel):
         return self.subcarriers * self.ofdm_symbols
 
     @property
+    def grid(self) -> tuple[int, int]:
+        return self.ofdm_symbols, self.subcarriers
+
+    @property
     def carrier_hz(self) -> float:
         return self.carrier_frequency_ghz * 1e9
+
+    @property
+    def wavelength_m(self) -> float:
+        return _LIGHT_SPEED / self.carrier_hz
 
     @property
     def metres_per_second(self) -> float:

@@ -14,7 +14,6 @@ from linksim.channels.antennas import PORTS, Uplink
 from linksim.channels.raytracing.scenes import MASTS, find_scene
 from linksim.channels.raytracing.traces import Site, Trace, trace_of
 
-_LIGHT_SPEED = 299_792_458.0
 # With fewer positions than this for each user of a draw, the same users meet again and again.
 _FEW_POSITIONS = 4
 _Metres = Annotated[float, Field(ge=-1e6, le=1e6)]
@@ -167,7 +166,7 @@ class RayTraced(Uplink):
         cos, sin = np.cos(trace.headings[users])[..., None], np.sin(trace.headings[users])[..., None]
         elements = self.ut_antennas // PORTS[self.ut_polarization]
         by_element = _row_response(y * cos - x * sin, elements, self.ut_spacing_wavelengths)
-        doppler_hz = (x * cos + y * sin) * self.metres_per_second * self.carrier_hz / _LIGHT_SPEED
+        doppler_hz = (x * cos + y * sin) * self.metres_per_second / self.wavelength_m
         by_symbol = np.exp(
             2j * np.pi * doppler_hz[..., None] * np.arange(self.ofdm_symbols) / self.symbol_rate_hz
         )

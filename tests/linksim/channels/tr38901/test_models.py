@@ -9,7 +9,8 @@ from scipy.special import j0
 
 from detectors import InputError
 from detectors.sionna_bridge import framework
-from linksim.channels.tr38901.models import CDL, TDL, RMa, UMa, UMi, _built, _element_gain
+from linksim.channels.tr38901.engines import built
+from linksim.channels.tr38901.models import CDL, TDL, RMa, UMa, UMi
 
 pytestmark = pytest.mark.sionna
 
@@ -56,9 +57,12 @@ def test_mean_power_is_one(channel, tx, rx, count):
 
 def test_gain_of_crossed_elements_matches_its_closed_form():
     cross_polar_ratio = 10**0.7  # CDL-C
-    assert _element_gain("C", "omni", "dual", "dual") == pytest.approx(
-        (1 + 1 / cross_polar_ratio) / 2, rel=0.01
+    crossed, expected = (
+        {"bs_polarization": "dual", "ut_polarization": "dual"},
+        (1 + 1 / cross_polar_ratio) / 2,
     )
+    assert CDL(**crossed).element_gain == pytest.approx(expected, rel=0.01)
+    assert CDL(**crossed, engine="native").element_gain == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("channel", [TDL(subcarriers=1), CDL(subcarriers=1), UMi(subcarriers=1)])
@@ -70,7 +74,7 @@ def test_scaling_leaves_the_fading(channel):
 def test_grid_equals_sionnas_own_conversion():
     channel = CDL(subcarriers=6, ofdm_symbols=3, speed_kmh=300, delay_spread_ns=1000)
     with framework.seeded(np.random.default_rng(0)):
-        paths = _built(channel, 2, 3)(4, 3, 28_000.0)
+        paths = built(channel, 2, 3)(4, 3, 28_000.0)
         tools = framework.phy().channel
         frequencies = tools.subcarrier_frequencies(6, 30e3, **framework.placement())
         expected = framework.to_numpy(tools.cir_to_ofdm_channel(frequencies, *paths))[:, 0, :, 0]
