@@ -17,20 +17,39 @@ from linksim.coding.belief_propagation import Decoder
 
 LONGEST_CODEWORD = 25_344
 LONGEST_MESSAGE = 8448
-# Longer messages use base graph 1, whose mother code has rate 1/3 and not 1/5.
-LONGEST_LOW_RATE_MESSAGE = 3824
+# All that base graph 2 holds: the standard's 3824 bits and their CRC. Base graph 1 stops at rate 1/3.
+LONGEST_LOW_RATE_MESSAGE = 3840
 _HIGHEST_RATE = 948 / 1024
 # Coded bits for each information bit. Beyond Sionna's limit bits are repeated, as NR's lowest rates need.
 _MOST_REDUNDANCY, _MOST_REDUNDANCY_IN_SIONNA = 40, 5
 # Sionna's decoder keeps several doubles for each edge of each codeword; this many bits stay near the cache.
 _BITS_PER_CALL = 1 << 16
+_SIONNAS_SECONDS = 3e-7  # for one coded bit in one iteration
 
 
 class LDPC(Options):
-    """A scenario's `[code]` table: 5G LDPC with flooding sum-product decoding."""
+    """A scenario's `[code]` table: the 5G LDPC code of TS 38.212, with flooding sum-product decoding.
+
+    A codeword is the first n bits of the circular buffer. There is no CRC.
+
+    >>> code = LDPC(k=100, n=300, decoder="native")
+    >>> info = np.ones((1, 100), np.uint8)
+    >>> bool((code.decode(8.0 * code.encode(info) - 4) == info).all())
+    True
+    """
 
     k: int = Field(512, ge=12, le=LONGEST_MESSAGE, description="Information bits in a codeword.")
-    n: int = Field(1024, ge=13, le=LONGEST_CODEWORD, description="Coded bits in a codeword.")
+    n: int = Field(
+        1024,
+        ge=13,
+        le=LONGEST_CODEWORD,
+        description="Coded bits in a codeword. The rate k/n runs from 1/40 (1/3 above k = 3840) to 948/1024.",
+    )
+    interleaver: Literal["random", "nr"] = Field(
+        "random",
+        description="Spread codewords over their group at random, or order their bits as 5G does (nr). "
+        "With mcs the default is nr.",
+    )
     iterations: int = Field(20, ge=1, le=1000, description="Iterations of belief propagation in each pass.")
     passes: int = Field(1, ge=1, le=20, description="Times that the detector and then the decoder run.")
     feedback: Literal["extrinsic", "posterior"] = Field(
@@ -74,6 +93,11 @@ class LDPC(Options):
     def seconds_per_bit(self) -> float:
         """A rough cost of encoding and decoding one coded bit."""
         return 1e-7 * self.passes if self.is_native else 1e-5
+
+    @property
+    def avoidable_seconds(self) -> float:
+        """What our decoder would save on one coded bit, if the user has not chosen a decoder."""
+        return 0.0 if self.is_native or self.decoder == "sionna" else _SIONNAS_SECONDS * self.iterations
 
     def check(self) -> None:
         """Raise `InputError` if Sionna is missing."""
@@ -130,7 +154,8 @@ def _sionnas_decoder(code: LDPC) -> Callable[[Array], Array]:
     code.check()
     ldpc, placement = framework.phy().fec.ldpc, framework.placement()
     with framework.computing():
-        encoder = ldpc.LDPC5GEncoder(code.k, code.n, **placement)
+        graph = f"bg{parity_checks.base_graph_number(code.k, code.n)}"
+        encoder = ldpc.LDPC5GEncoder(code.k, code.n, bg=graph, **placement)
         # Asked to prune a code with no unsent parity bit, Sionna 1.2 prunes the whole graph.
         unsent = encoder.n_ldpc - (encoder.k_ldpc - code.k) - 2 * encoder.z - code.n
         decoder = ldpc.LDPC5GDecoder(encoder, num_iter=code.iterations, prune_pcm=unsent > 0, **placement)

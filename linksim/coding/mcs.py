@@ -36,6 +36,8 @@ _TABLES: dict[int, dict[str, tuple[float, ...]]] = {
     },
 }
 _SHORTEST_DEFAULT = 1024
+# At low rates a default message leaves room for a CRC, as a transport block does.
+_CRC_BITS = 16
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,7 +54,8 @@ class Scheme:
         options = match_keys(options, LDPC.model_fields)
         if "k" in options:
             raise InputError("mcs sets the code's rate, so k follows from n; remove k, or use modulation")
-        longest_message = LONGEST_MESSAGE if self.rate > 1 / 3 else LONGEST_LOW_RATE_MESSAGE
+        room = 0 if "n" in options else _CRC_BITS
+        longest_message = LONGEST_MESSAGE if self.rate > 1 / 3 else LONGEST_LOW_RATE_MESSAGE - room
         shortest, longest = math.ceil(12 / self.rate), min(LONGEST_CODEWORD, int(longest_message / self.rate))
         if "n" in options:
             n = read_number(options["n"])
@@ -63,7 +66,7 @@ class Scheme:
         else:
             capacity = bits_per_draw * -(-_SHORTEST_DEFAULT // bits_per_draw)
             n = capacity // -(-capacity // longest)
-        return LDPC(**{**options, "n": n, "k": int(self.rate * n)})
+        return LDPC(**{"interleaver": "nr", **options, "n": n, "k": int(self.rate * n)})
 
 
 def scheme(index: int, table: int = 1) -> Scheme:

@@ -34,9 +34,14 @@ class ParityChecks(NamedTuple):
     sent: Array  # [n], the place in the codeword of each bit that is sent
 
 
+def base_graph_number(k: int, n: int) -> int:
+    """By the standard's thresholds (7.2.2), which Sionna too applies to k. Graph 1 stops at rate 1/3."""
+    return 2 if k <= 292 or (k <= 3824 and k / n <= 0.67) or n > 3 * k else 1
+
+
 @lru_cache(maxsize=64)
 def parity_checks(k: int, n: int) -> ParityChecks:
-    if k <= 292 or (k <= 3824 and k / n <= 0.67) or k / n <= 0.25:
+    if base_graph_number(k, n) == 2:
         graph, message_columns = 2, 10
         filled_columns = 10 if k > 640 else 9 if k > 560 else 8 if k > 192 else 6
     else:

@@ -18,7 +18,7 @@ def over_awgn(code, codewords, ebno_db):
 
 
 # The extremes of length and rate; the last two send every parity bit of their base graph.
-@pytest.mark.parametrize(("k", "n"), [(12, 24), (948, 1024), (1040, 5200), (8448, 25_344)])
+@pytest.mark.parametrize(("k", "n"), [(12, 24), (948, 1024), (3830, 13_000), (3840, 19_200), (8448, 25_344)])
 def test_clean_words_decode(k, n):
     code = LDPC(k=k, n=n)
     info, llr = over_awgn(code, 3, 90)
@@ -33,12 +33,19 @@ def test_clean_words_decode(k, n):
     [
         *[(12, 13), (12, 60), (57, 111), (77, 300), (200, 218), (292, 1000), (400, 1000), (512, 1024)],
         *[(600, 900), (700, 3500), (330, 400), (600, 700), (948, 1024), (1200, 1500), (4500, 9001)],
+        *[(3840, 19_200), (3840, 11_520)],
     ],
 )
 def test_codewords_are_sionnas(k, n):
     info = np.random.default_rng(0).integers(2, size=(3, k), dtype=np.uint8)
     expected = framework.phy().fec.ldpc.LDPC5GEncoder(k, n)(info.astype(np.float32))
     np.testing.assert_array_equal(LDPC(k=k, n=n).encode(info), framework.to_numpy(expected))
+
+
+def test_base_graph_2s_full_code_exists():
+    checks = parity_checks(3840, LDPC(k=3840, n=19_200).n)
+    assert (checks.z, checks.message_columns, checks.columns) == (384, 10, 52)
+    np.testing.assert_array_equal(checks.sent, np.arange(2 * 384, 52 * 384))
 
 
 def test_codewords_of_every_lifting_size_pass_their_checks():
@@ -132,7 +139,7 @@ def test_failing_words_do_not_depend_on_their_batch():
     [
         (512, 512, "from 554 to 20480"),
         (100, 4001, "from 109 to 4000"),
-        (4000, 13_000, "to 12000"),
+        (3841, 13_000, "to 11523"),
         (8, 24, "k = 8"),
     ],
 )

@@ -3,6 +3,7 @@ import pytest
 from detectors import InputError
 from detectors.constellations import constellation
 from detectors.sionna_bridge import framework
+from linksim.coding.ldpc import LDPC
 from linksim.coding.mcs import scheme
 
 SIZES = {1: 29, 2: 28, 3: 29, 4: 27}
@@ -33,9 +34,15 @@ def test_every_scheme_has_a_code_of_its_rate_that_fills_whole_draws(symbols_per_
             assert group % code.n < group // code.n
 
 
+def test_a_scheme_interleaves_as_nr_unless_told_to_keep_the_series_of_earlier_releases():
+    assert scheme(20).code({"n": 906}, 6).as_read()["interleaver"] == "nr"
+    assert scheme(20).code({"n": 906, "interleaver": "random"}, 6) == LDPC(k=501, n=906)
+
+
 def test_the_code_table_may_set_all_but_k():
     code = scheme(14).code({"N": "2048", "passes": 2}, 16)
     assert (code.k, code.n, code.passes) == (2 * 553, 2048, 2)
+    assert scheme(2).code({"n": 20_373}, 2).k == 3839
     with pytest.raises(InputError, match="remove k"):
         scheme(14).code({"k": 100}, 16)
     with pytest.raises(InputError, match="n from 103 to 25344"):
