@@ -1,93 +1,119 @@
-"""A table of SNRs and error rates: a column for each curve, or a column that names the curves."""
+"""A table of SNRs and error rates: a column for each curve, or columns that tell the curves apart."""
 
 import math
 import re
 import warnings
-from dataclasses import dataclass
+from itertools import accumulate, pairwise
 from pathlib import Path
 
 from detectors.base.errors import DetectorWarning, InputError
 from detectors.base.options import shown
 from linksim.files.table import Line
-from linksim.metrics import BER, Row, error_rates, metric_for
+from linksim.metrics import Row
+from linksim.report.overlays.headings import Columns, RateColumn, columns_of
 from linksim.report.overlays.rates import checked_rate, judged, outside_record
-from linksim.report.overlays.sheet import Sheet, count_in, is_numeric, number_in
-from linksim.report.records import Record
+from linksim.report.overlays.sheet import Sheet, count_in, has_value, is_numeric, number_in
+from linksim.report.records import Record, grouped
 
-# Headings, without case, spaces and punctuation.
-_NOISE = {"snr_db": "snr(in)?(db)?", "snr_linear": "snrlin(ear)?", "ebno_db": "ebn[0o](in)?(db)?"}
-_LABEL = "detector|label|curve|name|method|algorithm|receiver|scheme"
-_COUNTS = {"frames": "frames|blocks", "wrong frames": "(frame|block)errors", "wrong bits": "(bit)?errors"}
-_ROW_NUMBER = "|index|id|no|row|unnamed0"
-# The longest first, since "coded BER" holds "BER".
-_RATES = {
-    rate: re.sub("[_ ]", ".?", f"{rate.name}|{rate.label}").replace("rate", "rat(?:e|io)")
-    for rate in sorted(error_rates(), key=lambda rate: -len(rate.name))
-}
-
-
-@dataclass(frozen=True, slots=True)
-class _RateColumn:
-    position: int
-    column: str
-    """Its name in results.csv, such as "ber" or "ber_low"."""
-    curve: str
+_STANDARD_ERRORS = 1.96  # to the end of a 95% interval
 
 
 def records_in(sheet: Sheet, path: Path) -> list[Record]:
     headings = sheet.headings or _assumed_headings(sheet, path)
-    bare = [re.sub(r"[\W_]", "", heading.lower().replace("₀", "0")) for heading in headings]
-
-    def find(pattern: str) -> int | None:
-        return next((k for k, name in enumerate(bare) if re.fullmatch(pattern, name)), None)
-
-    noise = {unit: k for unit, pattern in _NOISE.items() if (k := find(pattern)) is not None}
-    _check_noise(noise, headings, bare)
-    counts = {name: k for name, pattern in _COUNTS.items() if (k := find(pattern)) is not None}
-    label = find(_LABEL)
-    rates = _rate_columns(headings)
-    if not rates:
-        known = {*noise.values(), *counts.values(), label}
-        rest = (k for k in range(len(bare)) if k not in known and not re.fullmatch(_ROW_NUMBER, bare[k]))
-        rates = [_RateColumn(k, BER.name, headings[k]) for k in rest]
-        names = ", ".join(column.curve for column in rates)
-        _warn(
-            path, f"no heading names an error rate, so {names} were read as BERs; put BER in their headings"
-        )
-    if len({(column.column, column.curve) for column in rates}) < len(rates):
-        raise InputError("two columns of rates have the same heading; name each curve, as in BER mmse")
-
-    points: dict[str, dict[float, Row]] = {}
+    by_column = list(zip(*(line.fields for line in sheet.lines), strict=True))
+    columns = columns_of(headings, [any(map(is_numeric, fields)) or not any(fields) for fields in by_column])
+    levels = [_level(line, columns.noise, headings) for line in sheet.lines]
+    places = [next(iter(level.values())) for level in levels]
+    labels = _labels(by_column, headings, columns, places)
+    points: dict[str, dict[float, dict[str, Row]]] = {}
     zeros = []
-    for line in sheet.lines:
-        level = _level(line, noise, headings)
-        tallies = {name: count_in(line, k, headings[k]) for name, k in counts.items()}
+    for line, level, place, label in zip(sheet.lines, levels, places, labels, strict=True):
+        tallies = {name: count_in(line, k, headings[k]) for name, k in columns.counts.items()}
         errors = tallies.get("wrong frames", tallies.get("wrong bits"))
-        for curve, fields in _rates_in(line, rates, headings).items():
-            row: Row = {}
-            for rate in (rate for rate in _RATES if rate.name in fields):
-                row |= (found := judged(fields, rate, errors, tallies.get("frames")))
-                zeros += [] if found else [line.number]
-            name = " ".join(filter(None, ["" if label is None else line.fields[label], curve]))
-            place = next(iter(level.values()))
-            if row and points.setdefault(name, {}).setdefault(place, level | row) != level | row:
+        for column in columns.rates:
+            if not (given := _rate_in(line, column, headings)):
+                continue
+            if not (found := judged(given, column.rate, errors, tallies.get("frames"))):
+                zeros.append(line.number)
+                continue
+            point = points.setdefault(f"{label} {column.curve}".strip(), {}).setdefault(place, {})
+            if point.setdefault(column.rate.name, level | found) != level | found:
                 raise InputError(
                     f"line {line.number} gives a second rate at {place:g} dB; keep one, "
                     "or tell the curves apart in a column named detector"
                 )
     if not points:
         raise InputError("it holds no error rate above 0; check that it is the file you meant")
-    for column in rates:
-        if metric_for(column.column) and not any(line.fields[column.position] for line in sheet.lines):
+    for warning in columns.warnings:
+        _warn(path, warning)
+    for column in columns.rates:
+        if not any(map(has_value, by_column[column.position])):
             _warn(path, f"the column {shown(headings[column.position])} is empty, so it has no curve")
     if zeros:
         lines = ", ".join(map(str, dict.fromkeys(zeros)))
         _warn(path, f"the rate 0 on line {lines} is not drawn; add a column named frames to draw its bound")
     return [
-        outside_record(f"{path.stem}: {name}" if name else path.stem, path.stem, curve[place])
+        outside_record(f"{path.stem}: {name}" if name else path.stem, path.stem, _merged(curve[place]))
         for name, curve in points.items()
         for place in sorted(curve)
     ]
+
+
+def _merged(by_rate: dict[str, Row]) -> Row:
+    return {column: value for row in by_rate.values() for column, value in row.items()}
+
+
+def _labels(
+    by_column: list[tuple[str, ...]], headings: list[str], columns: Columns, places: list[float]
+) -> list[str]:
+    """Each line's curve. A column of unknown meaning counts if its values share a stretch of SNRs."""
+    labels: list[tuple[str, ...]] = [()] * len(places)
+    for k in (
+        *columns.names,
+        *columns.settings,
+        *sorted(columns.unknown, key=lambda k: len(set(by_column[k]))),
+    ):
+        values = by_column[k] if k in columns.unknown else _filled_down(by_column[k])
+        words = [
+            f"{headings[k]}={value}" if is_numeric(value) and k not in columns.names else value
+            for value in values
+        ]
+        finer = [(*label, word) for label, word in zip(labels, words, strict=True)]
+        curves = grouped(range(len(places)), finer.__getitem__)
+        if len(curves) == len(set(labels)) and k not in columns.names[:1]:
+            continue
+        if k in columns.unknown:
+            spans = sorted(
+                (key[:-1], min(places[j] for j in some), max(places[j] for j in some))
+                for key, some in curves.items()
+            )
+            overlap = any(one[0] == other[0] and other[1] <= one[2] for one, other in pairwise(spans))
+            has_groups = 2 * len(curves) <= len(places) + 1
+            # A remark beside a few points is no curve.
+            if not (overlap and all(values) and (has_groups or len(set(places)) == 1)):
+                columns.warnings += _unused(headings[k], values, has_groups=has_groups)
+                continue
+        labels = finer
+    return [" ".join(filter(None, label)) for label in labels]
+
+
+def _filled_down(values: tuple[str, ...]) -> tuple[str, ...]:
+    """A spreadsheet's merged cells leave a name only on the first line of its curve."""
+    names = list(filter(None, values))
+    if not values[0] or len(set(names)) < len(names):
+        return values
+    return tuple(accumulate(values, lambda above, value: value or above))
+
+
+def _unused(heading: str, values: tuple[str, ...], *, has_groups: bool) -> list[str]:
+    if has_groups and any(map(has_value, values)):
+        return [
+            f"lines that differ in {shown(heading)} were joined into one curve; if they are several, "
+            "head that column detector"
+        ]
+    if all(re.fullmatch(r"0[.,]\d+|[\d.,]+e-\d+", value, re.I) for value in filter(has_value, values)):
+        return [f"the column {shown(heading)} is not drawn; if it is an error rate, put BER in its heading"]
+    return []
 
 
 def _warn(path: Path, message: str) -> None:
@@ -104,32 +130,6 @@ def _assumed_headings(sheet: Sheet, path: Path) -> list[str]:
     return ["snr_db", "ber"]
 
 
-def _check_noise(noise: dict[str, int], headings: list[str], bare: list[str]) -> None:
-    if not noise:
-        symbol_energy = any(re.match("esn[0o]", name) for name in bare)
-        why = " (Es/N0 equals the SNR only with one stream)" if symbol_energy else ""
-        raise InputError(
-            f"none of its columns, {', '.join(map(shown, headings[:8]))}, is the SNR{why}; "
-            "head one snr_db, snr_linear or ebno_db"
-        )
-    if any(bare.count(bare[k]) > 1 for k in noise.values()):
-        raise InputError("it has several columns of SNRs; keep one, or give each curve a file of its own")
-
-
-def _rate_columns(headings: list[str]) -> list[_RateColumn]:
-    columns = []
-    for position, heading in enumerate(headings):
-        for rate, pattern in _RATES.items():
-            if found := re.search(rf"(?<![a-z])(?:{pattern})(?:[ _-](low|high))?(?![a-z])", heading, re.I):
-                rest = re.sub(r"[(\[]?%[)\]]?", "", f"{heading[: found.start()]} {heading[found.end() :]}")
-                curve = re.sub(r"^[(\[](.*)[)\]]$", r"\1", " ".join(rest.split()).strip(" _-:"))
-                columns.append(
-                    _RateColumn(position, f"{rate.name}_{found[1].lower()}" if found[1] else rate.name, curve)
-                )
-                break
-    return columns
-
-
 def _level(line: Line, noise: dict[str, int], headings: list[str]) -> Row:
     level = {unit: number_in(line, k, headings[k]) for unit, k in noise.items()}
     linear = level.pop("snr_linear", 1.0)
@@ -144,12 +144,27 @@ def _level(line: Line, noise: dict[str, int], headings: list[str]) -> Row:
     return level
 
 
-def _rates_in(line: Line, rates: list[_RateColumn], headings: list[str]) -> dict[str, Row]:
-    by_curve: dict[str, Row] = {}
-    for column in rates:
-        heading = headings[column.position]
-        if (value := number_in(line, column.position, heading)) is not None:
-            in_percent = "%" in heading and "%" not in line.fields[column.position]
-            rate = checked_rate(value / 100 if in_percent else value, line.number, heading)
-            by_curve.setdefault(column.curve, {})[column.column] = rate
-    return by_curve
+def _rate_in(line: Line, column: RateColumn, headings: list[str]) -> Row:
+    """The rate, and the ends of its interval where the line has them."""
+
+    def read(position: int) -> float | None:
+        heading, value = headings[position], number_in(line, position, headings[position])
+        # The % of "95% interval" is no unit, and bars share the unit of their rate.
+        in_percent = any(re.search(r"(?<!\d)(?<!\d )%", one) for one in (heading, headings[column.position]))
+        return value / 100 if value and in_percent and "%" not in line.fields[position] else value
+
+    name, heading = column.rate.name, headings[column.position]
+    if (value := checked_rate(read(column.position), line.number, heading)) is None:
+        return {}
+    bars = {bar: read(position) for bar, position in column.bars.items()}
+    low, high = bars.get("low"), bars.get("high")
+    reach = bars.get("half width") or _STANDARD_ERRORS * (bars.get("standard error") or 0)
+    if reach and low is None and high is None:
+        low, high = value - reach, value + reach
+    if (low is not None and low > value) or (high is not None and high < value):
+        ends = " and ".join(shown(headings[position]) for position in column.bars.values())
+        raise InputError(
+            f"line {line.number}: the interval from {ends} does not hold the rate {value:g}; give the "
+            "interval's ends, not their distances from the rate, or rename these columns"
+        )
+    return {name: value, f"{name}_low": low and max(0.0, low), f"{name}_high": high and min(1.0, high)}

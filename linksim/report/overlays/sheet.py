@@ -30,10 +30,14 @@ def is_numeric(field: str) -> bool:
     return bool(_NUMBER.fullmatch(spelled_plainly(field)))
 
 
+def has_value(field: str) -> bool:
+    return not _NO_VALUE.fullmatch(field)
+
+
 def number_in(line: Line, column: int, heading: str) -> float | None:
     """None for an empty field."""
     field = line.fields[column]
-    if _NO_VALUE.fullmatch(field):
+    if not has_value(field):
         return None
     found = _NUMBER.fullmatch(spelled_plainly(field))
     if not found or not math.isfinite(value := float(found[1])):
@@ -75,6 +79,12 @@ def sheet_of(text: str) -> Sheet:
         if candidates and line.number > candidates[-1].number and not _is_units(line):
             data.insert(0, line)
     data = sorted(line for line in data if line.fields != headings)
+    for line in filter(_is_units, lines[:first]):
+        # Of the units below the headings, these two change what a number means.
+        units = (
+            unit if re.search("%|lin", unit, re.I) else "" for unit in line.fields + [""] * len(headings)
+        )
+        headings = [f"{heading} {unit}".strip() for heading, unit in zip(headings, units, strict=False)]
     width = len(headings) or width
     for line in data:
         if len(line.fields) > width:
@@ -98,4 +108,4 @@ def _is_data(line: Line) -> bool:
 
 
 def _is_units(line: Line) -> bool:
-    return all(re.fullmatch(r"db|[-=:]*|[(\[]\D*[)\]]", field, re.I) for field in line.fields)
+    return all(re.fullmatch(r"db|%|lin(ear)?|[-=:]*|[(\[]\D*[)\]]", field, re.I) for field in line.fields)

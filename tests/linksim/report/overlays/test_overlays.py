@@ -76,6 +76,107 @@ def test_curves_are_named_by_headings_or_by_a_column(file, text):
     assert curves(chart_from(file(text))) == {"ref: Zoë": [(0, 0.2), (5, 0.02)], "ref: ML": [(0, 0.1)]}
 
 
+@pytest.mark.parametrize(
+    ("heading", "one", "other", "names"),
+    [
+        ("modulation", "QPSK", "16QAM", ["QPSK", "16QAM"]),
+        ("tx", "4", "8", ["tx=4", "tx=8"]),
+        ("Doppler", "5", "70", ["Doppler=5", "Doppler=70"]),
+        ("site", "roof", "street", ["roof", "street"]),
+        ("detector,Nt", "zf,4", "zf,8", ["zf Nt=4", "zf Nt=8"]),
+        ("detector,receiver", "zf,ls", "zf,lmmse", ["zf ls", "zf lmmse"]),
+        ("rx,modulation,bits per symbol", "8,QPSK,2", "8,16QAM,4", ["QPSK", "16QAM"]),
+    ],
+)
+@pytest.mark.parametrize("shift", [0, 2])
+@pytest.mark.parametrize("order", [(0, 1, 2, 3), (0, 2, 1, 3)])
+def test_any_column_may_tell_curves_apart(file, heading, one, other, names, shift, order):
+    lines = [f"{one},0,0.16", f"{one},4,0.056", f"{other},{shift},0.24", f"{other},{4 + shift},0.14"]
+    path = file("\n".join([f"{heading},snr_db,ber", *(lines[k] for k in order)]))
+    points = [(0, 0.16), (4, 0.056)], [(shift, 0.24), (4 + shift, 0.14)]
+    assert curves(chart_from(path)) == {
+        f"ref: {name}": some for name, some in zip(names, points, strict=True)
+    }
+
+
+def test_a_name_in_merged_cells_holds_for_the_lines_below(file):
+    found = curves(chart_from(file("detector,snr,ber\nzf,0,0.2\n,5,0.1\nml,0,0.1\n,5,0.01\n")))
+    assert found == {"ref: zf": [(0, 0.2), (5, 0.1)], "ref: ml": [(0, 0.1), (5, 0.01)]}
+
+
+@pytest.mark.parametrize(
+    ("heading", "values"),
+    [
+        ("bits", "1e5 1e6 1e5 1e6"),
+        ("Time (s)", "0.5 0.5 0.7 0.5"),
+        ("nodes", "17 12 17 9"),
+        ("ber_errors", "90 80 70 60"),
+    ],
+)
+def test_what_was_counted_beside_the_rate_makes_no_curves(file, heading, values):
+    lines = (f"{snr},0.1,{value}" for snr, value in enumerate(values.split()))
+    assert list(curves(chart_from(file("\n".join([f"snr,ber,{heading}", *lines]))))) == ["ref"]
+
+
+@pytest.mark.parametrize(
+    ("headings", "values", "reach"),
+    [
+        ("ber,ber_low,ber_high", "0.15,0.14,0.16", 0.01),
+        ("ber,ber_ci_low,ber_ci_high", "0.15,0.14,0.16", 0.01),
+        ("BER,Lower 95% CI,Upper 95% CI", "0.15,0.14,0.16", 0.01),
+        ("BER (%),lower,upper", "15,14,16", 0.01),
+        ("meanBER,berLowerBound,berUpperBound", "0.15,0.14,0.16", 0.01),
+        ("ber,ber_ci95_halfwidth", "0.15,0.004", 0.004),
+        ("ber,CI (95%)", "0.15,0.004", 0.004),
+        ("ber,ber_stderr", "0.15,0.005", 0.0098),
+        ("BER,Standard error of BER", "0.15,0.005", 0.0098),
+        # These are no 95% intervals of the mean.
+        ("ber_mean,ber_std", "0.15,0.004", 0),
+        ("ber,ber_ci99", "0.15,0.004", 0),
+        ("ber,ber_min,ber_max", "0.15,0.1,0.2", 0),
+        ("ber,±", "0.15,0.004", 0),
+        ("ber,ber_var,ber_rel_err", "0.15,1e-5,0.03", 0),
+    ],
+)
+def test_an_uncertainty_is_no_curve(file, headings, values, reach):
+    (trace,) = chart_from(file(f"snr_db,{headings}\n0,{values}\n")).traces
+    (found,) = trace.estimates
+    assert trace.label == "ref"
+    assert (found.value, found.low, found.high) == pytest.approx((0.15, 0.15 - reach, 0.15 + reach))
+
+
+def test_each_curve_has_its_own_uncertainty(file):
+    path = file("snr,ber_zf,ber_ml,ber_ml_ci,ber_zf_ci,BER ep,CI\n0,0.3,0.1,0.01,0.03,0.2,0.02\n")
+    highs = {trace.label: trace.estimates[0].high for trace in chart_from(path).traces}
+    assert highs == pytest.approx({"ref: zf": 0.33, "ref: ml": 0.11, "ref: ep": 0.22})
+
+
+@pytest.mark.parametrize("name", ["upper bound", "max-log", "min-sum", "low SNR approximation"])
+def test_a_curve_may_be_named_like_an_uncertainty(file, name):
+    assert list(curves(chart_from(file(f"snr,BER,BER {name}\n0,0.1,0.2\n")))) == ["ref", f"ref: {name}"]
+
+
+@pytest.mark.parametrize(
+    ("headings", "x", "label"),
+    [
+        ("EbN0_dB,MeasuredErrors,SimulatedBER", "ebno_db", "ref: Simulated"),
+        ("EbNoDB (dB),numErrs,BER", "ebno_db", "ref"),
+        ("EbNoVec,Number of bits,berEst", "ebno_db", "ref: Est"),
+        ("$E_b/N_0$ [dB],Total bits,Bit error rate (BER)", "ebno_db", "ref"),
+        ("SNR per bit (dB),Error count,Bit error probability", "ebno_db", "ref"),
+        ("Average SNR in dB,Serial number,UncodedBER", "snr_db", "ref: Uncoded"),
+        ("snr_dB_values,trials,BERTheory", "snr_db", "ref: Theory"),
+    ],
+)
+def test_ordinary_headings(file, headings, x, label):
+    chart = chart_from(file(f"{headings}\n0,790,0.079\n2,370,0.037\n"))
+    assert (chart.x, curves(chart)) == (x, {label: [(0, 0.079), (2, 0.037)]})
+
+
+def test_units_below_the_headings_count(file):
+    assert curves(chart_from(file("SNR,BER\n(linear),[%]\n10,0.5\n"), x="snr_db")) == {"ref": [(10, 0.005)]}
+
+
 def test_counts_turn_few_errors_into_a_range_and_none_into_a_bound(file):
     path = file('snr,frames,frame errors,fer\n0,"1,000",100,0.1\n5,"10,000",2,2e-4\n10,"10,000",0,0\n')
     many, few, none = chart_from(path).traces[0].estimates
@@ -92,6 +193,9 @@ def test_counts_turn_few_errors_into_a_range_and_none_into_a_bound(file):
         ("snr,mine\n0,0.1\n5,0.01\n", "mine were read as BERs"),
         ("snr,ber\n0,0.1\n5,0.01\n10,0\n", "rate 0 on line 4 is not drawn"),
         ("snr,ber a,ber b\n0,0.1,\n5,0.01,\n", '"ber b" is empty'),
+        ("snr,ber,theory\n0,0.1,0.2\n5,0.01,0.02\n", '"theory" is not drawn'),
+        ("snr,BER,BER SD\n0,0.1,0.02\n5,0.01,0.002\n", '"BER SD" was read as the uncertainty'),
+        ("snr,mine,mine_std\n0,0.1,0.02\n5,0.01,0.002\n", "so mine were read as BERs"),
     ],
 )
 def test_a_guess_or_a_loss_is_told(file, text, message):
@@ -106,6 +210,7 @@ def test_a_guess_or_a_loss_is_told(file, text, message):
         ("snr,ber\n0,0.1\n5,12\n", "line 3, ber: 12 is not an error rate"),
         ("snr,ber\n0,0.1\n5,#DIV/0!\n", "line 3, ber: .* is not a number"),
         ("snr,ber\n0,0.1\n0,0.2\n", "line 3 gives a second rate at 0 dB"),
+        ("snr,ber,ci_low,ci_high\n0,0.1,0.01,0.02\n", "does not hold the rate 0.1"),
         ("snr,ber\n0,0,1\n5,0,01\n", "decimal commas"),
         ("Es/N0,ber\n0,0.1\n", "only with one stream"),
         ("name,snr,ber\na,0,0.1\na,5,0.01\nTotal,5,0.11\n", "line 4 sums up the others"),
