@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field, PrivateAttr, TypeAdapter, ValidationError, field_serializer, field_validator
 
-from detectors.base.arrays import Array
+from detectors.base.arrays import Array, RealArray
 from detectors.base.errors import InputError
 from detectors.base.options import find_name, resolve_path, shown
 from linksim.channels.contract import Channel
@@ -238,8 +238,22 @@ class FileChannel(Channel):
         return self._stack(tx, rx)
 
     def draw(self, rng: np.random.Generator, first: int, count: int, tx: int, rx: int) -> Array:
+        return self._scaled(self._stack(tx, rx).take(first, count), tx, rx)
+
+    def distinct_draws(self, tx: int, rx: int) -> int:
+        return self._stack(tx, rx).count
+
+    def normals_per_matrix(self, tx: int, rx: int) -> int:
+        return 1
+
+    def from_normals(self, x: RealArray, tx: int, rx: int) -> Array:
+        from scipy.special import ndtr
+
         stack = self._stack(tx, rx)
-        matrices = stack.take(first, count)
+        return self._scaled(stack.at((ndtr(x[:, 0]) * stack.count).astype(np.intp)), tx, rx)
+
+    def _scaled(self, matrices: Array, tx: int, rx: int) -> Array:
+        stack = self._stack(tx, rx)
         if isinstance(self.normalize, str):
             return normalised(matrices, stack.users if self.normalize == "user" else np.zeros(tx, int))
         scaled: Array = matrices / np.sqrt(stack.power) if self.normalize else matrices

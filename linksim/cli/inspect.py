@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -13,6 +14,11 @@ if TYPE_CHECKING:
     from linksim.files.variable import Variable
 
 _SETTING = re.compile(r"\w+ = (\[.*?\]|\{.*?\}|\S+)")
+_OTHER_USES = {
+    rb'"format": "qaoa-linksim angle table"': ("angles", "angles show"),
+    rb"^\[\[detector\]\]|^\[sweep\]": ("a scenario", "check"),
+    rb"^(?=.*(snr|eb\W?n[0o]))(?=.*(?<![a-z])(ber|bler|fer|ser)(?![a-z]))[^#%]": ("error rates", "plot"),
+}
 _LISTED = 30
 _LARGEST_MEASURED = 1 << 24
 _CONDITION_WORK = 1 << 28
@@ -36,7 +42,9 @@ def inspect(
     from linksim.captures.description import describe_capture
     from linksim.channels.file import FileChannel
     from linksim.channels.saved import proposal
+    from linksim.channels.saved.warnings import taps_as_antennas
     from linksim.files.arrays import open_variables
+    from linksim.files.formats.sparse_text import Qubo
     from linksim.files.lookup import choose_variable, read_name
     from linksim.scenario.source import read_setting
 
@@ -44,7 +52,13 @@ def inspect(
     given = match_keys(dict(map(read_setting, settings or [])), keys)
     if file.is_fifo():
         raise InputError(f"{file} is a pipe, which a scenario cannot read again; save it as a file")
+    if not given and (advice := _other_use(file)):
+        typer.echo(advice)
+        return
     with open_variables(file) as variables:
+        if variables and isinstance(variables[0], Qubo):
+            typer.echo(_pointer(file, f"a QUBO of {variables[0].shape[0]} variables", "solve"))
+            return
         entries = proposal.overview(variables)
         _list_variables(entries, everything)
         if capture := describe_capture(str(file), variables):
@@ -76,9 +90,29 @@ def inspect(
     if not channel.select and not stack.dropped and len(stack.pieces) == 1 and channel.axes:
         warnings += proposal.unused_stretches(stack, channel.axes)
     if "axes" not in given:
-        warnings += proposal.real_warning(stack)
+        warnings += proposal.real_warning(stack) + taps_as_antennas(stack, file.as_posix())
     read = channel.as_read()
-    _print_table({key: read[key] for key in table}, warnings + channel.warnings(tx, rx))
+    _print_table(
+        {key: table[key] if key == "delays" else read[key] for key in table},
+        warnings + channel.warnings(tx, rx),
+    )
+
+
+def _pointer(file: Path, content: str, command: str) -> str:
+    return f"{file} holds {content}, not a channel. Try:\n\nlinksim {command} {shlex.quote(str(file))}"
+
+
+def _other_use(file: Path) -> str | None:
+    """The command for a text file that is meant for another."""
+    from linksim.files.text import open_binary
+
+    with open_binary(file) as stream:
+        head = stream.read(4096)
+    if b"\0" not in head:
+        for sign, (content, command) in _OTHER_USES.items():
+            if re.search(sign, head, re.I | re.M):
+                return _pointer(file, content, command)
+    return None
 
 
 def _list_variables(entries: list["Variable"], everything: bool) -> None:

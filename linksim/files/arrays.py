@@ -4,7 +4,8 @@ The content decides the format. Each format's module lists `Variable`s, and `loo
 """
 
 import os
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import islice
 from pathlib import Path
@@ -24,13 +25,21 @@ from linksim.files.formats.octave_text import OCTAVE_TEXT, octave_variables
 from linksim.files.formats.sparse_text import MATRIX_MARKET, QBSOLV, matrix_market_variable, qbsolv_variable
 from linksim.files.formats.touchstone import is_touchstone, touchstone_variable
 from linksim.files.lookup import VariableName, choose_variable
-from linksim.files.text import open_binary, read_text
+from linksim.files.text import NotTextError, open_binary, read_text
 from linksim.files.variable import MAX_VARIABLES, Variable, damage_reported, read_numbers
 
 MAX_TEXT_BYTES = 64 << 20
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _BINARY_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5")
+_RAW_CSI = (
+    "raw CSI captures are not read. Decode one with a tool for its chip, such as CSIKit or csiread, and save "
+    "the complex channel as .npy, .npz or .mat"
+)
+# A line of the ESP32's tools, or any that holds a packet's fields and then a list of whole numbers.
+_CSI_LINE = re.compile(r"^CSI_DATA,|^[^\[\n]*,[^\[\n]*,\"?\[ *(-?\d+[ ,]+){7}", re.M)
+_PCAP_MARKS = ("a1b2c3d4", "d4c3b2a1", "a1b23c4d", "4d3cb2a1", "0a0d0d0a")
 _NOT_READ = {
+    **{bytes.fromhex(mark): f"is a capture of packets, and {_RAW_CSI}" for mark in _PCAP_MARKS},
     b"version https://git-lfs": "is a Git LFS pointer, not the data; run git lfs pull",
     b"Octave-1-": "is in Octave's binary format; save it with -v7",
     b"\x1f\x8b": "is compressed with gzip; unpack it first",
@@ -42,7 +51,10 @@ _NOT_READ = {
 
 
 def read_array(
-    path: str | Path, variable: VariableName | None = None, complex_axis: str | None = None
+    path: str | Path,
+    variable: VariableName | None = None,
+    complex_axis: str | None = None,
+    check: Callable[[Variable], None] | None = None,
 ) -> Array:
     """A finite, non-empty array as float64 or complex128 in C order, with the axes it had when saved.
 
@@ -53,11 +65,14 @@ def read_array(
         variable: Which array, such as "H", "group/H" or ("H_re", "H_im"). It may be left out if the file
             holds one array besides single numbers and text.
         complex_axis: "first" or "last", if that axis holds real and imaginary parts.
+        check: Sees the variable, and so its shape, before it is read or a sparse one is made full.
     """
     with open_variables(path) as variables:
         chosen = choose_variable(str(path), variables, variable)
         if complex_axis:
             chosen = with_complex_axis(chosen, complex_axis)
+        if check:
+            check(chosen)
         values = checked(read_numbers(chosen), chosen.place)
     chosen.warn()
     return values
@@ -120,7 +135,10 @@ def _entries(file: str, stream: IO[bytes], stack: ExitStack) -> Iterator[Variabl
     for start, reason in _NOT_READ.items():
         if head.startswith(start):
             raise InputError(f"{file} {reason}")
-    if OCTAVE_TEXT.search(head.decode("ascii", "ignore").replace("\0", "")):
+    start_of_text = head.decode("ascii", "ignore").replace("\0", "")
+    if _CSI_LINE.search(start_of_text):
+        raise InputError(f"{file} holds packets as a Wi-Fi chip reports them, and {_RAW_CSI}")
+    if OCTAVE_TEXT.search(start_of_text):
         return _text_entries(file)
     if (suffix := Path(file).suffix.lower()) in _BINARY_SUFFIXES:
         remedy = "save it from MATLAB or Octave with -v7" if suffix == ".mat" else "save or copy it again"
@@ -140,7 +158,13 @@ def _is_hdf5(stream: IO[bytes], size: int) -> bool:
 
 
 def _text_entries(file: str) -> Iterator[Variable]:
-    text = read_text(file, MAX_TEXT_BYTES, warn_of_code_page=False)
+    try:
+        text = read_text(file, MAX_TEXT_BYTES, warn_of_code_page=False)
+    except NotTextError:
+        raise InputError(
+            f"{file} is not a text file, nor a NumPy, MATLAB or HDF5 file; save its array as one of those. "
+            f"If it comes from a Wi-Fi card: {_RAW_CSI}"
+        ) from None
     if OCTAVE_TEXT.search(text):
         yield from octave_variables(file, text)
     elif MATRIX_MARKET.match(text):

@@ -12,7 +12,7 @@ _ALWAYS_FITS = 1 << 20
 _MOST_LINES_AN_ENTRY = 64
 
 
-def check_sparse_size(place: str, shape: tuple[int, ...], entries: int) -> None:
+def _check_sparse_size(place: str, shape: tuple[int, ...], entries: int) -> None:
     """A sparse matrix's shape takes no room in its file, so one wrong digit could ask for gigabytes."""
     height, width = shape
     check_size(place, shape, 16)
@@ -25,7 +25,7 @@ def check_sparse_size(place: str, shape: tuple[int, ...], entries: int) -> None:
 
 def dense(place: str, shape: tuple[int, ...], rows: Array, columns: Array, values: Array) -> Array:
     """The matrix with these entries. Indices count from 0, and repeated entries add up."""
-    check_sparse_size(place, shape, len(values))
+    _check_sparse_size(place, shape, len(values))
     for indices, length in zip((rows, columns), shape, strict=True):
         if (
             indices.shape != values.shape

@@ -21,6 +21,10 @@ _MARKS = {
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f]")
 
 
+class NotTextError(InputError):
+    """The file is binary."""
+
+
 def open_binary(path: str | Path) -> BinaryIO:
     """Open a file for reading, or say why that cannot be done."""
     try:
@@ -66,7 +70,7 @@ def read_text(path: str | Path, max_bytes: int, *, warn_of_code_page: bool = Tru
     text = text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\r\n", "\n")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     if _CONTROL_CHARACTER.search(text):
-        raise InputError(f"{path} is not a text file; save it as plain text in UTF-8")
+        raise NotTextError(f"{path} is not a text file; save it as plain text in UTF-8")
     if is_guess and warn_of_code_page:
         number, line = next((k, line) for k, line in enumerate(text.split("\n"), 1) if not line.isascii())
         warnings.warn(

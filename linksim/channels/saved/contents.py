@@ -9,6 +9,7 @@ from linksim.channels.saved.impulses import delays_beside, shape_of_one
 from linksim.channels.saved.pieces import Piece, Reading, read_pieces
 from linksim.channels.saved.selection import selected
 from linksim.channels.saved.warnings import Surroundings
+from linksim.files.formats.sparse_text import Qubo
 from linksim.files.lookup import choose_variable
 from linksim.files.variable import Variable
 
@@ -40,6 +41,8 @@ def read_contents(
     pieces, cells = read_pieces(gains, delays, reading)
     # A run's warnings are stored and published, so they name the file as the scenario does.
     warnings = [warning.replace(gains.file, reading.label, 1) for warning in gains.warnings]
+    if isinstance(gains, Qubo):
+        warnings.append(f"{reading.label} holds a QUBO, which is no channel. `linksim solve` solves it.")
     if gains.axes and _ports_overlap(gains.shape[-1], reading):
         half = max(1, gains.shape[-1] // 2)
         warnings.append(

@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from itertools import combinations
 
+import numpy as np
+
+from detectors.base.arrays import RealArray
 from detectors.base.errors import InputError
 from linksim.channels.saved.axes import Axes, Shape, role_of
 from linksim.files.cells import Cells, Container
@@ -12,6 +15,7 @@ from linksim.files.lookup import find_variable
 from linksim.files.variable import Variable, shape_text
 
 _DELAY_NAME = re.compile(r"((path|tap|cluster)_?)?(tau|delay|toa)s?(_?(s|sec|seconds|ns|us))?", re.I)
+IMPULSE_NAME = re.compile(r"(?<![a-z])(cir|taps?|impulse|coeff|path_?gains?|h_time)(?![a-z])", re.I)
 # Sionna's delays lack the time axis, and mostly those of the antennas: by the two arrays' numbers of axes.
 _SIONNA_PLACES = {
     (7, 4): (0, 1, 3, 5),
@@ -42,6 +46,20 @@ def delays_beside(variables: Sequence[Variable], gains: Variable) -> Variable | 
                 if lengths and all(lengths.count(n) <= shape_of_one(gains).count(n) for n in lengths):
                     return found
     return None
+
+
+def falls_like_taps(profile: RealArray, factor: float) -> bool:
+    """Whether these powers fall steadily from an early peak, by `factor` from the first third to the last."""
+    if len(profile) < 3 or (peak := int(profile.argmax())) > len(profile) // 2:
+        return False
+    # What follows the last tap within 30 dB of the peak is padding or noise.
+    end = len(profile) - int((profile[::-1] >= profile[peak] / 1000).argmax())
+    tail = profile[min(peak, len(profile) - 3) : max(end, peak + 3)]
+    ranks, third = np.searchsorted(np.sort(tail), tail), len(tail) // 3
+    return bool(
+        tail[:third].sum() > factor * tail[-third:].sum()
+        and np.corrcoef(ranks, np.arange(len(tail)))[0, 1] < -0.6
+    )
 
 
 def aligned_shape(delays: Shape, gains: Shape, axes: Axes) -> Shape:

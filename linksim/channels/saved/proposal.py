@@ -7,10 +7,19 @@ from typing import Any
 import numpy as np
 
 from detectors.base.errors import InputError
-from linksim.channels.saved.axes import Axes, Shape, antennas_of, likely_axes, renamed, role_of
-from linksim.channels.saved.impulses import delays_beside, shape_of_one
+from linksim.channels.saved.axes import (
+    Axes,
+    Shape,
+    antennas_of,
+    axes_text,
+    completed,
+    likely_axes,
+    renamed,
+    role_of,
+)
+from linksim.channels.saved.impulses import IMPULSE_NAME, delays_beside, falls_like_taps, shape_of_one
 from linksim.channels.saved.stack import Stack
-from linksim.channels.saved.warnings import power_along
+from linksim.channels.saved.warnings import TAPS_FALL, power_along
 from linksim.files.cells import Cells
 from linksim.files.lookup import is_single_number, listing, unfolded
 from linksim.files.variable import Variable, shape_text
@@ -18,6 +27,7 @@ from linksim.files.variable import Variable, shape_text
 _CHANNEL_NAME = re.compile(r"a|(h|csi|cir|cfr|coeff|chan(nels?)?)([\W\d_].*)?", re.I)
 _WIDEST_MATRIX = 128
 _UNUSED_DB = 20
+_MOST_TAPS, _LARGEST_READ = 4096, 1 << 24
 
 
 def overview(variables: Sequence[Variable]) -> list[Variable]:
@@ -76,6 +86,8 @@ def proposed_layout(variables: Sequence[Variable], gains: Variable) -> tuple[dic
             "The axes are those of Sionna's frequency responses. If these are its path gains, the last two "
             'are "path" and "time", and their delays must be saved with them.'
         ]
+    if (taps := _axis_of_taps(gains, shape)) is not None:
+        return _layout_of_taps(shape, taps, is_real=gains.is_real)
     if len(shape) == 2 and min(shape) > 1 and max(shape) > 4 * _WIDEST_MATRIX:
         rows = ["frame", "rx", "tx"] if shape[0] > shape[1] else ["rx", "frame", "tx"]
         return {"axes": rows}, [
@@ -89,6 +101,42 @@ def proposed_layout(variables: Sequence[Variable], gains: Variable) -> tuple[dic
         ]
     axes = likely_axes(shape, is_real=gains.is_real)
     return {"axes": list(axes)}, [_order_warning(shape, axes)]
+
+
+def _axis_of_taps(gains: Variable, shape: Shape) -> int | None:
+    """Where there are no delays. In a larger array, a falling power alone may be that of sorted users."""
+    long = [k for k, length in enumerate(shape) if length > 1]
+    is_named = bool(IMPULSE_NAME.search(gains.name))
+    if isinstance(gains, Cells) or gains.size > _LARGEST_READ or not (is_named or len(long) == 1):
+        return None
+    with np.errstate(all="ignore"):
+        powers = np.abs(gains.read().astype(complex)) ** 2
+        for axis in (k for k in reversed(long) if shape[k] <= _MOST_TAPS):
+            profile = np.moveaxis(powers, axis, 0).reshape(shape[axis], -1).mean(axis=1)
+            if (is_named and len(long) == 1) or falls_like_taps(profile, 4 if is_named else TAPS_FALL):
+                return axis
+    return None
+
+
+def _layout_of_taps(shape: Shape, place: int, *, is_real: bool) -> tuple[dict[str, Any], list[str]]:
+    """Taps one sample apart, so that the subcarriers are their Fourier transform whatever the bandwidth."""
+    taps, known = shape[place], renamed(("frame",) * len(shape), place, "path")
+    is_one_antenna = sum(length > 1 for length in shape) <= 2
+    axes = completed(shape, known) if is_one_antenna else likely_axes(shape, is_real=is_real, known=known)
+    subcarriers, spacing_khz = max(50, 1 << (taps - 1).bit_length()), 20
+    delays = [tap / (subcarriers * spacing_khz * 1000) for tap in range(taps)]
+    layout = {
+        "axes": list(axes),
+        "delays": delays,
+        "subcarriers": subcarriers,
+        "subcarrier_spacing_khz": spacing_khz,
+    }
+    return layout, [
+        f"The axis of length {taps} looks like the taps of an impulse response, and is taken as that, with "
+        "the taps one sample apart. Set delays, subcarriers and subcarrier_spacing_khz to your system's. If "
+        f"it holds antennas or draws, give only {axes_text(likely_axes(shape, is_real=is_real))}.",
+        *[_order_warning(shape, axes)] * (not is_one_antenna),
+    ]
 
 
 def _order_warning(shape: Shape, axes: Axes) -> str:
@@ -124,7 +172,12 @@ def real_warning(stack: Stack) -> list[str]:
         'antennas, part them with `shape`, and name the new axis of length 2 "complex".'
     )
     rx, tx = stack.matrices.shape[-2:]
-    return [warning] * (not np.iscomplexobj(stack.values) and rx * tx % 2 == 0)
+    is_real, first = not np.iscomplexobj(stack.values), stack.take(0, 1)[0]
+    may_be_qubo = (
+        is_real and stack.count == 1 < rx == tx and ((first == first.T).all() or not np.tril(first, -1).any())
+    )
+    qubo = "If this symmetric or triangular matrix is a QUBO, it is no channel: `linksim solve` takes it."
+    return [qubo] * bool(may_be_qubo) + [warning] * (is_real and rx * tx % 2 == 0)
 
 
 def unused_stretches(stack: Stack, axes: Sequence[str]) -> list[str]:

@@ -59,7 +59,10 @@ class Stack:
 
     def take(self, first: int, count: int) -> Array:
         """Draws `first` to `first + count`, [count, rx, tx]."""
-        chosen, matrices = self._order[np.arange(first, first + count) % self.count], self.matrices
+        return self.at(np.arange(first, first + count))
+
+    def at(self, draws: Array) -> Array:
+        chosen, matrices = self._order[draws % self.count], self.matrices
         return np.ascontiguousarray(matrices[np.unravel_index(chosen, matrices.shape[:-2])])
 
     def without(self, unwanted: Array) -> "Stack":

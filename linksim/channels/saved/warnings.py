@@ -1,13 +1,13 @@
 """Signs that saved channels are not what the options say, or will give a misleading error rate."""
 
 import math
-import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from detectors.base.arrays import Array, RealArray
 from linksim.channels.saved.axes import Axes, Shape, axes_text, completed, is_open, plane_axis, renamed
+from linksim.channels.saved.impulses import IMPULSE_NAME, falls_like_taps
 from linksim.channels.saved.pieces import Reading
 from linksim.channels.saved.stack import Stack, user_powers
 from linksim.files.variable import shape_text
@@ -15,7 +15,8 @@ from linksim.files.variable import shape_text
 NEARLY_EMPTY_DB = 30
 _NEARLY_EMPTY = 10 ** (-NEARLY_EMPTY_DB / 10)
 _WIDE_SPREAD_DB = 15
-_IMPULSE_NAME = re.compile(r"(?<![a-z])(cir|taps?|impulse|coeff|path_?gains?|h_time)(?![a-z])", re.I)
+# Fading alone makes one vector of eight antennas fall like this about once in a hundred.
+TAPS_FALL = 10
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,8 @@ def layout_warnings(stack: Stack, reading: Reading, around: Surroundings) -> lis
                 f'own, which gives wrong results. Name the axis of paths "path" in axes, and set {delays}. '
                 'If there is none, name the axes that count matrices "draw" or "subcarrier".'
             )
+        elif not reading.axes:
+            warnings += taps_as_antennas(stack, reading.label)
     elif (longest := max(one.longest_delay or 0 for one in stack.pieces)) * reading.spacing_khz * 1e3 > 1:
         warnings.append(
             f"{reading.label} has delays of up to {longest:.3g} s, longer than an OFDM symbol at a "
@@ -85,20 +88,27 @@ def _sign_of_paths(stack: Stack, shape: Shape, axes: Axes, around: Surroundings)
         return f'"{around.delays_name}" ({shape_text(around.delays_shape)}) stands beside it'
     if not lengths or "subcarrier" in axes:
         return None
-    if _IMPULSE_NAME.search(around.name):
+    if IMPULSE_NAME.search(around.name):
         return f'it is called "{around.name}"'
     if len(shape) >= 6:
         return "it has the many axes of Sionna's path gains"
     for axis, name in enumerate(stack.axes):
         # One axis of matrices alone may as well be a receiver that moves away.
-        if is_open(name) and 3 <= stack.values.shape[axis] < stack.count:
-            profile = power_along(stack, axis)
-            third = len(profile) // 3
-            ranks = np.argsort(np.argsort(profile))
-            is_falling = np.corrcoef(ranks, np.arange(len(ranks)))[0, 1] < -0.6
-            if is_falling and profile[:third].sum() > 4 * profile[-third:].sum():
-                return f"its power falls along the axis of length {len(profile)}"
+        length = stack.values.shape[axis]
+        if is_open(name) and length < stack.count and falls_like_taps(power_along(stack, axis), 4):
+            return f"its power falls along the axis of length {length}"
     return None
+
+
+def taps_as_antennas(stack: Stack, label: str) -> list[str]:
+    """For antennas that were told from the shape alone."""
+    return [
+        f"In {label} the power falls along the axis of length {stack.values.shape[axis]}, as that of an "
+        f"impulse response does, but the axis was read as antennas ({name}). If it holds taps, the results "
+        'are wrong: name it "path" in axes, and set delays. If not, confirm that with axes.'
+        for axis, name in enumerate(stack.axes)
+        if name in ("rx", "tx") and falls_like_taps(power_along(stack, axis), TAPS_FALL)
+    ]
 
 
 def power_along(stack: Stack, axis: int) -> RealArray:

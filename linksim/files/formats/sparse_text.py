@@ -2,13 +2,14 @@
 
 import io
 import re
+from functools import partial
 
 import numpy as np
 
 from detectors.base.errors import InputError
 from detectors.base.options import shown
-from linksim.files.sparse import check_sparse_size, dense
-from linksim.files.variable import Held, Variable
+from linksim.files.sparse import dense
+from linksim.files.variable import Deferred, Held, Variable
 
 MATRIX_MARKET = re.compile(r"\A\s*%%?MatrixMarket\b", re.I)
 QBSOLV = re.compile(r"^[ \t]*p[ \t]+qubo\b", re.M)
@@ -20,6 +21,10 @@ _VALUES_OF_FIELD = {
     "complex": [_VALUE, _VALUE],
     "pattern": [],
 }
+
+
+class Qubo(Deferred):
+    """A matrix whose format says that it is the Q of xᵀQx."""
 
 
 def _data_lines(text: str, comment_marks: str) -> list[tuple[int, str]]:
@@ -55,17 +60,19 @@ def matrix_market_variable(file: str, text: str) -> Variable:
     _check_lines(file, lines[:1], [_INDEX] * (2 + is_sparse), "the matrix's size")
     words = [_INDEX] * 2 * is_sparse + _VALUES_OF_FIELD[field]
     _check_lines(file, lines[1:], words, f"one {field} entry, as {len(words)} numbers")
-    height, width, *entries = map(int, lines[0][1].split())
+    height, width, *promised = map(int, lines[0][1].split())
     if not height * width or (symmetry != "general" and height != width):
         raise InputError(f"{file} cannot hold a {symmetry} matrix of {height} × {width}; correct its header")
     triangle = height * (height + (-1 if symmetry == "skew-symmetric" else 1)) // 2
     _check_count(
-        file, (entries or [height * width if symmetry == "general" else triangle])[0], len(lines) - 1
+        file, (promised or [height * width if symmetry == "general" else triangle])[0], len(lines) - 1
     )
-    check_sparse_size(file, (height, width), len(lines) - 1)
     body = "".join(re.sub(r"(?<![eE])\+", "", line) + "\n" for _, line in lines)
     matrix = mmread(io.BytesIO(f"%%MatrixMarket {' '.join(banner)}\n{body}".encode()))
-    return Held(file, "", matrix.toarray() if is_sparse else matrix)
+    if not is_sparse:
+        return Held(file, "", matrix)
+    entries = matrix.row, matrix.col, matrix.data
+    return Deferred(file, "", matrix.shape, matrix.dtype, partial(dense, file, matrix.shape, *entries))
 
 
 def qbsolv_variable(file: str, text: str) -> Variable:
@@ -81,4 +88,5 @@ def qbsolv_variable(file: str, text: str) -> Variable:
         raise InputError(
             f"{file}: line {number}, {shown(line)}: nodes count from 0 to {size - 1}; correct it"
         )
-    return Held(file, "", dense(file, (size, size), rows, columns, weights))
+    shape = size, size
+    return Qubo(file, "", shape, weights.dtype, partial(dense, file, shape, rows, columns, weights))

@@ -4,6 +4,7 @@ from itertools import permutations
 import numpy as np
 import pytest
 import scipy.io
+import scipy.special
 
 from detectors import InputError
 from detectors.base.options import relative_to
@@ -136,3 +137,10 @@ def test_a_worker_needs_no_file(channel, tmp_path):
 def test_mistakes_are_named(channel, values, axes, message):
     with pytest.raises(InputError, match=message):
         channel(values, axes=axes).check(2, 3)
+
+
+def test_normal_numbers_choose_each_matrix_equally_often(channel):
+    model = channel(matrices(4, 3, 2), axes=["frame", "rx", "tx"])
+    quantiles = scipy.special.ndtri((np.arange(8) + 0.5) / 8)[:, None]
+    every = model.draw(np.random.default_rng(0), 0, model.distinct_draws(2, 3), 2, 3)
+    np.testing.assert_array_equal(model.from_normals(quantiles, 2, 3), every.repeat(2, axis=0))

@@ -115,3 +115,81 @@ def test_a_real_array_may_hide_its_parts(inspected):
     assert "The numbers are real" in inspected({"H": h.view(float)})[0]
     _, channel = inspected({"H": h.view(float)}, "shape=[-1,8,4,2]", "axes=frame,rx,tx,complex")
     np.testing.assert_array_equal(channel.all_matrices(4, 8).values, h)
+
+
+TAPS = 0.5 ** np.arange(8) * np.exp(1j * np.arange(8) ** 2)
+
+
+@pytest.mark.parametrize(
+    ("arrays", "antennas"),
+    [
+        ({"h": TAPS[:, None]}, (1, 1)),
+        ({"h": TAPS[None]}, (1, 1)),
+        ({"h": np.concatenate([[0, 0.01], TAPS, np.zeros(54)])}, (1, 1)),
+        ({"h": np.array([1, 0.4, 0.1])}, (1, 1)),
+        ({"taps": rayleigh(5)}, (1, 1)),
+        ({"cir": rayleigh(100, 8) * TAPS}, (1, 1)),
+        ({"h_taps": rayleigh(100, 12, 10, 3) * TAPS[:3]}, (10, 12)),
+    ],
+)
+def test_taps_are_not_proposed_as_antennas(inspected, arrays, antennas):
+    out, channel = inspected(arrays)
+    assert "looks like the taps of an impulse response" in out
+    assert ("path" in channel.axes, channel.antennas()) == (True, antennas)
+
+
+def test_the_proposal_for_taps_gives_their_spectrum(inspected):
+    _, channel = inspected({"h": TAPS[:, None]})
+    gains = channel.all_matrices(1, 1).values.ravel()
+    np.testing.assert_allclose(gains, np.fft.fftshift(np.fft.fft(TAPS, channel.subcarriers)), atol=1e-12)
+
+
+@pytest.mark.parametrize("shape", [(100, 8), (1000, 8), (100, 16, 8), (50, 16, 9, 8)])
+def test_antennas_whose_power_falls_like_taps_get_a_warning(inspected, shape):
+    assert "If it holds taps" in inspected({"H": rayleigh(*shape) * TAPS})[0]
+    assert "taps" not in inspected({"H": rayleigh(*shape)})[0]
+
+
+def test_a_run_warns_of_taps_until_axes_confirms_the_antennas():
+    assert "If it holds taps" in FileChannel(matrices=TAPS[:, None]).warnings(1, 8)[0]
+    assert not FileChannel(matrices=TAPS[:, None], axes=["rx", "tx"]).warnings(1, 8)
+
+
+@pytest.mark.parametrize(
+    ("text", "command"),
+    [
+        ("p qubo 0 3 3 1\n0 0 -1\n1 1 2\n2 2 -1\n0 2 3\n", "solve"),
+        ("p qubo 0 200000 1 0\n0 0 -1\n", "solve"),
+        ("snr_db,ber\n0,0.1\n5,0.01\n", "plot"),
+        ('[link]\ntx = 2\n[[detector]]\ntype = "zf"\n', "check"),
+        ('{\n  "format": "qaoa-linksim angle table"}', "angles show"),
+    ],
+)
+def test_a_file_for_another_command_is_no_channel(tmp_path, capsys, text, command):
+    (path := tmp_path / "a").write_text(text)
+    inspect(path)
+    out = capsys.readouterr().out
+    assert f"linksim {command} {path}" in out
+    assert "[channel]" not in out
+
+
+def test_a_qubo_in_another_format_or_in_a_scenario_gets_a_warning(inspected):
+    assert "`linksim solve`" in inspected({"Q": np.triu(rayleigh(3, 3).real)})[0]
+    Path("a.qubo").write_text("p qubo 0 2 2 1\n0 0 -1\n1 1 2\n0 1 3\n")
+    assert "`linksim solve`" in FileChannel(path="a.qubo").warnings(2, 2)[0]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"CSI_DATA,AP,-70,8,[3 -4 5 2 7 1 6 -2 ]\nCSI_DATA,AP,-71,8,[2 -5 4 3 8 0 5 -1 ]\n",
+        b'mac,rssi,len,data\n1a:00,-40,8,"[3,-4,5,2,7,1,6,-2]"\n',
+        bytes.fromhex("d4c3b2a102000400") + bytes(64),  # pcap, as Nexmon writes it
+        bytes.fromhex("00d5bb")
+        + bytes(range(213)),  # A length and a code, as the Intel 5300's tool writes them
+    ],
+)
+def test_a_raw_csi_capture_gets_advice_that_helps(tmp_path, content):
+    (path := tmp_path / "a.dat").write_bytes(content)
+    with pytest.raises(InputError, match=r"raw CSI captures are not read.*\.npy"):
+        inspect(path)

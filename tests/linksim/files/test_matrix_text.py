@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 
@@ -202,3 +204,20 @@ def test_text_that_names_its_own_format(read, text, expected, encoding):
 def test_an_uncertain_heading_above_one_column_gets_a_warning(read, text):
     with pytest.warns(DetectorWarning, match="was read as a heading"):
         assert read(text).tolist() == [[2]]
+
+
+@pytest.mark.parametrize(
+    "header", ["p qubo 0 12432 300 0", "%%MatrixMarket matrix coordinate real general\n12432 12432 300"]
+)
+def test_a_sparse_matrixs_shape_is_known_before_it_is_made_full(tmp_path, header):
+    def refuse(variable):
+        raise InputError(f"{variable.shape}")
+
+    (path := tmp_path / "a").write_text("\n".join([header, *(f"{k} {k} 1.5" for k in range(1, 301))]))
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match="12432, 12432"):
+            read_array(path, check=refuse)
+        assert tracemalloc.get_traced_memory()[1] < 12432**2
+    finally:
+        tracemalloc.stop()
