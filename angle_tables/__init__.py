@@ -1,4 +1,4 @@
-"""QAOA angles that are computed once and looked up, and the Sherrington–Kirkpatrick theory behind them."""
+"""QAOA angles that are computed once and looked up, and the theories of infinite size behind them."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -10,23 +10,26 @@ from angle_tables.table import Angles, AngleTable
 
 if TYPE_CHECKING:
     from angle_tables.depth_one import depth_one_cost
+    from angle_tables.mimo import MimoLimit, mimo_limit
     from angle_tables.sk import sk_energy
 
 __all__ = [
     "AngleTable",
     "Angles",
     "Entry",
+    "MimoLimit",
     "TableError",
     "TableWarning",
     "default_name",
     "depth_one_cost",
     "load",
+    "mimo_limit",
     "shipped",
     "sk_energy",
 ]
 
 # These need Numba, which a lookup should not wait for.
-_THEORY = {"depth_one_cost": "depth_one", "sk_energy": "sk"}
+_THEORY = {"depth_one_cost": "depth_one", "sk_energy": "sk", "mimo_limit": "mimo", "MimoLimit": "mimo"}
 
 
 def __getattr__(name: str) -> object:

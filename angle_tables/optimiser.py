@@ -1,4 +1,4 @@
-"""The angles of lowest SK energy."""
+"""The best angles by each theory: those of lowest SK energy, and those that lose the fewest bits a spin."""
 
 import math
 from collections.abc import Iterator
@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import minimize
 
+from angle_tables import mimo
 from angle_tables.errors import TableError
 from angle_tables.schedule import Schedule
 from angle_tables.schema import Entry
@@ -14,6 +15,8 @@ from angle_tables.table import RealArray
 
 # The paper's size. It enters the field's variance only through (n − 1)/n.
 PAPER_SPINS = 25
+# At depth 1 the SK energy is lowest at half a unit of γ̃ whatever β is, and at a β between 3π/4 and 7π/8.
+_FIRST_START = np.array([0.5, 13 * np.pi / 16])
 
 
 def climb(coupling_var: float, field_var: float, depth: int) -> Iterator[tuple[Schedule, float]]:
@@ -32,8 +35,7 @@ def climb(coupling_var: float, field_var: float, depth: int) -> Iterator[tuple[S
         gamma, beta = np.split(scaled, 2)
         return sk_energy(gamma * unit, beta, coupling_var, field_var) * unit
 
-    # At depth 1 the best γ̃ is unit/2 whatever β is, and the best β is between 3π/4 and 7π/8.
-    angles = Schedule(np.array([unit / 2]), np.array([13 * np.pi / 16]))
+    angles = Schedule(_FIRST_START[:1] * unit, _FIRST_START[1:])
     for layers in range(1, depth + 1):
         start = angles.stretched(layers)
         scaled = np.concatenate([start.gamma / unit, start.beta])
@@ -50,3 +52,46 @@ def optimised_entries(
     for angles, energy in climb(coupling_var, field_var, depth):
         model = {"coupling_var": coupling_var, "field_var": field_var, "energy": energy}
         yield angles.entry("optimised", snr_db, rows_per_spin, None, **model)
+
+
+def mimo_entries(snr_db: float, rows_per_spin: float, depth: int) -> Iterator[Entry]:
+    """The same by `mimo_limit`: the entries whose chance of the sent vector falls most slowly with n.
+
+    A depth starts from the trend of the two before it, and with the curvature that BFGS learnt at the last.
+    """
+    if not 1 <= depth <= mimo.MAX_DEPTH:
+        raise TableError(f"depth must be from 1 to {mimo.MAX_DEPTH}, not {depth}")
+    link = mimo.LargeLink(snr_db, rows_per_spin)
+    unit = 1 / math.sqrt(sum(sk_variances(snr_db, rows_per_spin, PAPER_SPINS)))
+
+    def angles_of(scaled: RealArray) -> Schedule:
+        gamma, beta = np.split(scaled, 2)
+        return Schedule(gamma * unit, beta)
+
+    def loss(scaled: RealArray, sent: mimo.SentVector) -> tuple[float, RealArray]:
+        try:
+            bits, gradient = sent.bits_lost(angles_of(scaled))
+        except TableError:  # A step went far too far. This is worse than guessing, so it is taken back.
+            return 2.0, np.zeros_like(scaled)
+        return bits, gradient * np.repeat([unit, 1], len(scaled) // 2)
+
+    known, inverse_hessian, bits = [_FIRST_START], np.zeros((2, 2)), 0.1
+    for layers in range(1, depth + 1):
+        stretch = _stretch(len(known[-1]) // 2, layers)
+        start = stretch @ known[-1]
+        if layers > 3:
+            start += (start - _stretch(layers - 2, layers) @ known[-2]) * (layers - 2) / layers
+        guess = stretch @ inverse_hessian @ stretch.T + 0.2 * np.eye(2 * layers)
+        sent = mimo.SentVector(link, link.overlap(angles_of(start)), tolerance=1e-5)
+        # The loss lies above its least value by about the gradient squared.
+        options = {"gtol": 1e-3 * math.sqrt(max(bits, 1e-6)), "hess_inv0": (guess + guess.T) / 2}
+        found = minimize(loss, start, (sent,), method="BFGS", jac=True, options=options)
+        known.append(found.x)
+        inverse_hessian, bits = found.hess_inv, sent.bits_lost(angles_of(found.x))[0]
+        yield angles_of(found.x).entry("optimised", snr_db, rows_per_spin, None, bits_lost_per_spin=bits)
+
+
+def _stretch(old: int, new: int) -> RealArray:
+    """`Schedule.stretched` as a matrix on γ̃ and β, end to end."""
+    columns = [Schedule(one, one).stretched(new).gamma for one in np.eye(old)]
+    return np.asarray(np.kron(np.eye(2), np.transpose(columns)), np.float64)

@@ -1,11 +1,13 @@
-"""Tables from the SK theory."""
+"""Tables from the theories of infinite size."""
 
 import itertools
 from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Literal
 
 from angle_tables import AngleTable, Entry
 from angle_tables.extrapolation import MAX_DEPTH, MIN_KNOWN_DEPTH, extrapolated_entries
-from angle_tables.optimiser import optimised_entries
+from angle_tables.optimiser import mimo_entries, optimised_entries
 from detectors.base.errors import InputError
 
 Report = Callable[[Entry], None]
@@ -20,6 +22,7 @@ def optimised_table(
     depth: int,
     extrapolate_to: int,
     report: Report,
+    theory: Literal["sk", "mimo"] = "sk",
 ) -> AngleTable:
     """Angles for each SNR and m/n: optimised to `depth`, and extrapolated from there."""
     if extrapolate_to > depth and not (depth >= MIN_KNOWN_DEPTH and extrapolate_to <= MAX_DEPTH):
@@ -30,12 +33,17 @@ def optimised_table(
     for flag, values, low, high in (("--snr-db", snr_db, -100, 100), ("--ratio", ratios, 0.001, 1000)):
         if not all(low <= value <= high for value in values) or len(set(values)) < len(values):
             raise InputError(f"{flag} takes values from {low} to {high}, each once, not {list(values)}")
+    if theory == "sk":
+        description = f"Angles of lowest SK energy for a real Gaussian link with n = {spins}."
+        climb = partial(optimised_entries, spins=spins)
+    else:
+        description = "Angles that lose the fewest bits a spin on a real Gaussian link of infinite size."
+        climb = partial(mimo_entries)
     entries = []
     for ratio, snr in itertools.product(ratios, snr_db):
-        for entry in optimised_entries(snr, ratio, depth, spins):
+        for entry in climb(snr, ratio, depth):
             entries.append(entry)
             report(entry)
-    description = f"Angles of lowest SK energy for a real Gaussian link with n = {spins}."
     table = AngleTable(name, entries, description=description, modulation="bpsk")
     return extrapolated_table(name, table, extrapolate_to, report) if extrapolate_to > depth else table
 

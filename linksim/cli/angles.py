@@ -29,6 +29,11 @@ Spins = Annotated[
 ]
 
 
+class Theory(StrEnum):
+    sk = "sk"
+    mimo = "mimo"
+
+
 class Objective(StrEnum):
     log_p_ml = "log_p_ml"
     cost = "cost"
@@ -110,6 +115,12 @@ def show(
 def optimize(
     context: typer.Context,
     out: Out,
+    theory: Annotated[
+        Theory,
+        typer.Option(
+            help="sk: the lowest SK energy. mimo: the best chance of the sent vector on a large link."
+        ),
+    ] = Theory.sk,
     depth: Annotated[int, typer.Option(min=1, max=20, help="Optimise depths 1 to this.")] = 8,
     extrapolate_to: Annotated[
         int | None, typer.Option(min=1, max=14, help="Go on to this depth by extrapolation.")
@@ -120,15 +131,20 @@ def optimize(
     ratio: Annotated[
         list[float] | None, typer.Option(help="A shape m/n; may be repeated. Default: 0.5, 1, 2 and 4.")
     ] = None,
-    spins: Annotated[int, typer.Option(min=1, max=10**6, help="The size n, which matters little.")] = 25,
+    spins: Annotated[
+        int, typer.Option(min=1, max=10**6, help="The size n for sk, where it matters little.")
+    ] = 25,
     force: Force = False,
 ) -> None:
-    """Make a table of the angles of lowest SK energy. Each depth takes three times as long as the last."""
+    """Make a table from a theory of infinite size.
+
+    Each depth takes three (sk) or four (mimo) times as long as the last.
+    """
     from linksim.angles.theory import optimised_table
 
     snrs, ratios, deepest = snr_db or SK_SNRS_DB, ratio or SK_RATIOS, max(depth, extrapolate_to or 0)
     with _making(out, force, "Optimising", len(snrs) * len(ratios) * deepest) as making:
-        table = optimised_table(out.stem, snrs, ratios, spins, depth, deepest, making.advance)
+        table = optimised_table(out.stem, snrs, ratios, spins, depth, deepest, making.advance, theory.value)
         making.finish(table, context)
 
 

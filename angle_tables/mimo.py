@@ -1,0 +1,162 @@
+"""Plain QAOA on a real Gaussian link of infinite size, where J and h come from the same H.
+
+Take the sent vector as all +1. Along a spin's path through the layers, ket and then bra, let e = 1 − a.
+The rows of H are independent, and averaging one of them and its noise gives det(I + 2iDQ/α)^(−½). Here
+α = m/n, D = diag(γ̃, −γ̃), and Q is the spins' overlap q with 1/SNR added to every entry. At the saddle point
+
+    w(a) = f(a) · exp(−eᵀKe),    Z = Σ w,    q = Σ w·eeᵀ / Z,    M = (I + 2iDQ/α)⁻¹,    K = i·M·D
+
+where f is the product of the mixers' amplitudes. Over all paths, a layer's overlaps depend on the earlier
+layers alone, so they are found one after the other. Over the paths that end in the sent spin they do not, and
+are iterated. The mean chance of the sent vector then falls as exp(nΦ), with
+
+    Φ = log Z + trace(Kq) − (α/2)·log det(I + 2iDQ/α)
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from angle_tables.errors import TableError
+from angle_tables.paths import ComplexArray, path_sum
+from angle_tables.schedule import Schedule
+from angle_tables.table import RealArray
+
+# Each layer takes four times as long as the last, which reaches minutes here.
+MAX_DEPTH = 18
+_DAMPING = 0.5
+_REMEMBERED_STEPS = 40
+_MOST_STEPS = 300
+
+
+@dataclass(frozen=True, slots=True)
+class MimoLimit:
+    """Means over H, the noise and the shots, as the number of spins n grows."""
+
+    cost: float
+    """⟨C⟩/n². The sent vector has −2·m/n."""
+    shot_ber: float
+    """The share of a shot's bits that are wrong."""
+    bits_lost_per_spin: float
+    """The mean chance that a shot is the sent vector falls as 2^(−n·this)."""
+
+
+def mimo_limit(gamma: ArrayLike, beta: ArrayLike, snr_db: float, rows_per_spin: float = 1) -> MimoLimit:
+    """What plain layers give on an m × n link with independent Gaussian entries and BPSK, as n grows.
+
+    It holds for QPSK on Rayleigh channels too. The time grows as 4^p, and is a few seconds at p = 14.
+
+    Args:
+        gamma: γ̃ = m·γ for each layer, as in the tables.
+        beta: β for each layer.
+        snr_db: At one receive antenna. It may be infinite.
+        rows_per_spin: m/n.
+
+    >>> found = mimo_limit([0.1438], [2.5422], snr_db=11.7609)
+    >>> round(found.cost, 4), round(found.shot_ber, 4), round(found.bits_lost_per_spin, 4)
+    (-1.1929, 0.32, 0.4943)
+    """
+    angles, link = Schedule.of(gamma, beta), LargeLink(snr_db, rows_per_spin)
+    if not 1 <= angles.depth <= MAX_DEPTH:
+        raise TableError(f"mimo_limit takes from 1 to {MAX_DEPTH} layers, not {angles.depth}")
+    overlap = link.overlap(angles)
+    # The measurement stands as a last layer without a phase.
+    response = link.response(np.append(angles.gamma, 0), overlap)
+    residual = ((overlap + link.noise) @ response)[-1, -1].real
+    cost = link.rows_per_spin * (residual - 2 - link.noise)
+    bits, _ = SentVector(link, overlap, tolerance=1e-6).bits_lost(angles)
+    return MimoLimit(float(cost), float(overlap[-1, -1].real / 4), bits)
+
+
+class LargeLink:
+    """The link's part of the saddle point. Matrices are [2p, 2p]: the ket's layers, then the bra's."""
+
+    def __init__(self, snr_db: float, rows_per_spin: float) -> None:
+        try:
+            is_usable = snr_db >= -1000 and 0 < rows_per_spin < math.inf
+        except (TypeError, ValueError):
+            is_usable = False
+        if not is_usable:
+            raise TableError(
+                f"give a number as snr_db and one above 0 as rows_per_spin, not {snr_db} and {rows_per_spin}"
+            )
+        self.noise, self.rows_per_spin = 10 ** (-snr_db / 10), rows_per_spin
+
+    def response(self, gamma: RealArray, overlap: ComplexArray) -> ComplexArray:
+        """M."""
+        pushed = 2j * np.append(gamma, -gamma)[:, None] * (overlap + self.noise) / self.rows_per_spin
+        return np.asarray(np.linalg.inv(np.eye(len(overlap)) + pushed), np.complex128)
+
+    def memory(self, gamma: RealArray, overlap: ComplexArray) -> ComplexArray:
+        """K."""
+        return 1j * self.response(gamma, overlap) * np.append(gamma, -gamma)
+
+    def overlap(self, angles: Schedule) -> ComplexArray:
+        """q over all paths, with the measurement as a further layer."""
+        overlap = np.full((2, 2), 2 + 0j)
+        for layers in range(1, angles.depth + 1):
+            memory = self.memory(angles.gamma[:layers], overlap)
+            wrong, moments = path_sum(memory, angles.beta[:layers], is_right=False)
+            # The new layer's e is 2 on just these paths, and 2e = e².
+            places = [layers, 2 * layers]
+            overlap = np.insert(overlap, places, moments.diagonal(), axis=0)
+            overlap = np.insert(
+                overlap, places, np.insert(moments.diagonal(), places, 4 * wrong)[:, None], axis=1
+            )
+        return overlap
+
+
+class SentVector:
+    """The saddle point of the paths that end in the sent vector, followed from one set of angles to the next.
+
+    It is found by Anderson's method, whose earlier steps stay useful while the angles change little.
+    """
+
+    def __init__(self, link: LargeLink, overlap: ComplexArray, tolerance: float) -> None:
+        """Start from the link's overlap over all paths. The rate's error is about the tolerance squared."""
+        measurement = [len(overlap) // 2 - 1, -1]
+        self._overlap = np.delete(np.delete(overlap, measurement, 0), measurement, 1)
+        self._link, self._tolerance = link, tolerance
+        self._steps: list[tuple[RealArray, RealArray]] = []
+
+    def bits_lost(self, angles: Schedule) -> tuple[float, RealArray]:
+        """−Φ/ln 2, and its gradient by γ̃ and then β."""
+        link, depth = self._link, angles.depth
+        with np.errstate(all="ignore"):
+            given, total, overlap = self._settled(angles)
+        self._overlap = overlap
+        response = link.response(angles.gamma, given)
+        exponent = math.log(total) + np.sum(link.memory(angles.gamma, given) * given).real
+        exponent += link.rows_per_spin / 2 * np.linalg.slogdet(response)[1]
+        # Φ is stationary in K and q, so only the angles' own places in it count.
+        by_gamma = 2 * ((overlap + link.noise) @ response).diagonal()[:depth].imag
+        ket = np.pad(overlap[:depth, :depth].real, (0, 1))
+        flips = (ket.diagonal()[:-1] + ket.diagonal()[1:] - 2 * ket.diagonal(1)) / 4
+        slope = np.tan(angles.beta)
+        by_beta = 2 * (np.divide(flips, slope, np.zeros(depth), where=slope != 0) - (1 - flips) * slope)
+        return float(-exponent / math.log(2)), -np.append(by_gamma, by_beta) / math.log(2)
+
+    def _settled(self, angles: Schedule) -> tuple[ComplexArray, float, ComplexArray]:
+        """A q, and the Z and q that its K gives, once the two agree."""
+        given, steps, before = self._overlap, self._steps, None
+        for _ in range(_MOST_STEPS):
+            total, moments = path_sum(self._link.memory(angles.gamma, given), angles.beta, is_right=True)
+            place, error = (one.ravel().view(np.float64) for one in (given, moments / total - given))
+            if not (total > 0 and np.isfinite(error).all()):
+                break
+            if np.abs(error).max() < self._tolerance:
+                self._steps = steps
+                return given, total, moments / total
+            if before:
+                steps = [*steps[1 - _REMEMBERED_STEPS :], (place - before[0], error - before[1])]
+            before = place, error
+            place = place + _DAMPING * error
+            if steps:
+                moves, changes = (np.transpose(some) for some in zip(*steps, strict=True))
+                lengths = np.linalg.norm(changes, axis=0)
+                weights = np.linalg.lstsq(changes / lengths, error, rcond=1e-4)[0] / lengths
+                place = place - (moves + _DAMPING * changes) @ weights
+            given = place.view(np.complex128).reshape(given.shape)
+        raise TableError("the chance of the sent vector does not settle at these angles")
