@@ -14,12 +14,28 @@ from linksim.errors import OutputError
 
 if TYPE_CHECKING:
     from linksim.api import Results, load_results, run
+    from linksim.channels.contract import Channel
     from linksim.scenario import load_scenario
 
-__all__ = ["DetectorError", "InputError", "OutputError", "Results", "load_results", "load_scenario", "run"]
+__all__ = [
+    "Channel",
+    "DetectorError",
+    "InputError",
+    "OutputError",
+    "Results",
+    "load_results",
+    "load_scenario",
+    "run",
+]
 
 # Imported on first use: the command line answers --help without loading NumPy or Numba.
-_HOMES = {"Results": "api", "load_results": "api", "load_scenario": "scenario", "run": "api"}
+_HOMES = {
+    "Channel": "channels.contract",
+    "Results": "api",
+    "load_results": "api",
+    "load_scenario": "scenario",
+    "run": "api",
+}
 
 
 def __getattr__(name: str) -> object:

@@ -1,5 +1,6 @@
 """What every channel model provides."""
 
+import math
 from abc import abstractmethod
 from typing import Any, ClassVar
 
@@ -13,18 +14,32 @@ from detectors.base.options import Options
 
 
 class Channel(Options):
-    """A source of channel matrices. The frame source applies the options that all models share.
+    """A source of channel matrices. A model of your own subclasses it and writes `draw`.
 
-    A model is pickled to reach worker processes, so it carries the content of any file it reads and
-    keeps no live handles.
+    Its fields are its options, and a scenario can sweep them. It is pickled to reach worker processes, so
+    it carries the content of any file it reads and keeps no live handles.
+
+    >>> class Keyhole(Channel):
+    ...     def draw(self, rng, first, count, tx, rx):
+    ...         return rng.normal(size=(count, rx, 1)) * rng.normal(size=(count, 1, tx))
+    >>> Keyhole(coherence=10).draw(np.random.default_rng(0), 0, 5, 2, 4).shape
+    (5, 4, 2)
     """
 
     coherence: int = Field(1, ge=1, le=1_000_000, description="Frames for which each matrix is held.")
     csi_error_var: float = Field(
-        0.0, ge=0, le=1e6, description="Variance of the error in the receiver's H, relative to E|h|²."
+        0.0,
+        ge=0,
+        le=1e6,
+        description="Variance of a Gaussian error in the receiver's H, relative to E|h|². The detector is "
+        "told the noise that it adds.",
     )
     pilots: int | None = Field(
-        None, ge=1, le=1_000_000, description="Estimate H by least squares from this many orthogonal pilots."
+        None,
+        ge=1,
+        le=1_000_000,
+        description="Give H the error of a least-squares estimate from this many orthogonal pilots, at least "
+        "tx. A table [pilots] really sends them.",
     )
 
     unseeded: ClassVar[frozenset[str]] = frozenset()
@@ -44,6 +59,25 @@ class Channel(Options):
     def matrices_per_draw(self) -> int:
         """How many consecutive matrices depend on each other, such as those of one OFDM grid."""
         return 1
+
+    @property
+    def grid(self) -> tuple[int, int] | None:
+        """(OFDM symbols, subcarriers), if a draw is a grid, subcarrier by subcarrier and then by symbol."""
+        return None
+
+    @property
+    def csi_error_key(self) -> str | None:
+        """The option by which the receiver gets a wrong H without estimating it, if one is set."""
+        return "pilots" if self.pilots else "csi_error_var" if self.csi_error_var else None
+
+    @property
+    def runs_user_code(self) -> bool:
+        return False
+
+    @property
+    def blind_spots(self) -> list[str]:
+        """What could change the matrices without changing `identity`."""
+        return []
 
     def link_identity(self, tx: int, rx: int) -> dict[str, Any]:
         """All that decides the matrices of one link. A file may hold matrices for several."""
@@ -72,6 +106,10 @@ class Channel(Options):
         """A rough cost of making one frame's channel, which sizes the chunks of a run."""
         return (2e-8 if self.matrices_per_draw == 1 else 1e-6) * tx * rx
 
+    def avoidable_seconds(self, tx: int, rx: int) -> float:
+        """What a faster engine would save on one matrix, if the user has not chosen one."""
+        return 0.0
+
     def notes(self, tx: int, rx: int, draws: int) -> list[str]:
         """What a user should know about a point that takes this many draws."""
         return []
@@ -90,6 +128,48 @@ class Channel(Options):
 
         All randomness comes from `rng`. The result is float64 or complex128, in C order.
         """
+
+    def distinct_draws(self, tx: int, rx: int) -> int | None:
+        """If draw k is always the same one of a fixed set, as in a file: after how many they repeat."""
+        return None
+
+    def check_interference(self, tx: int, rx: int, streams: int) -> None:
+        """Raise `InputError` if `draw_interfered` has no meaning."""
+        if (self.distinct_draws(tx, rx) or math.inf) <= (links := -(-streams // tx)):
+            raise InputError(
+                f"interferers take their channels from other matrices than the link's, so {links + 1} are "
+                f"needed and there are {self.distinct_draws(tx, rx)}; give more"
+            )
+
+    def draw_interfered(
+        self, rng: np.random.Generator, first: int, count: int, tx: int, rx: int, streams: int
+    ) -> Array:
+        """Like `draw`, with a further column for each interferer: streams of other links of this kind."""
+        links, distinct = -(-streams // tx), self.distinct_draws(tx, rx)
+        shifts = 1 + rng.choice(distinct - 1, links, replace=False) if distinct else [0] * links
+        own, *others = (self.draw(rng, first + int(shift), count, tx, rx) for shift in (0, *shifts))
+        # Streams may differ in power, so that always taking the first would miss the mean.
+        chosen = rng.permuted(np.tile(np.arange(links * tx), (count, 1)), axis=1)[:, None, :streams]
+        columns = chosen.repeat(self.matrices_per_draw, axis=0)
+        return np.dstack([own, np.take_along_axis(np.dstack(others), columns, axis=2)])
+
+    def correlations(self, tx: int, rx: int) -> tuple[Array, Array] | None:
+        """E[h hᴴ] of a column and of a row, if H has zero mean and they are known. Else they are measured."""
+        return None
+
+    def normals_per_matrix(self, tx: int, rx: int) -> int | None:
+        """How many standard normal numbers `from_normals` takes. None if the model has no such form."""
+        return None
+
+    def from_normals(self, normals: RealArray, tx: int, rx: int) -> Array:
+        """[count, normals_per_matrix] → [count, rx, tx], distributed as one matrix of a draw is."""
+        raise NotImplementedError
+
+
+def as_gaussian(normals: RealArray, *, real: bool) -> Array:
+    """Normal numbers [count, n] as new ones with E|x|² = 1: as many real, or half as many complex."""
+    numbers = np.multiply(normals, 1.0 if real else np.sqrt(0.5), order="C")
+    return numbers if real else numbers.view(np.complex128)
 
 
 def gaussian_array(rng: np.random.Generator, shape: tuple[int, ...], *, real: bool) -> Array:

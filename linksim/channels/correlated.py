@@ -1,6 +1,7 @@
 """Flat fading with a line of sight, or with correlation between antennas."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any, Literal
@@ -8,18 +9,26 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field, PrivateAttr, field_validator
 
-from detectors.base.arrays import Array
+from detectors.base.arrays import Array, RealArray
 from detectors.base.errors import InputError
 from detectors.base.options import read_number, resolve_path, shown
 from detectors.batch import MAX_ANTENNAS, finite_array
-from linksim.channels.contract import Channel, gaussian_array
+from linksim.channels.contract import Channel, as_gaussian, gaussian_array
 
 # Relative to the mean of the diagonal. It admits matrices that were saved in single precision.
 _ROUNDING = 1e-6
 
 
 class Rician(Channel):
-    """A line of sight plus independent Rayleigh scattering, with unit power together."""
+    """A line of sight plus independent Rayleigh scattering, with unit power together.
+
+    H = (√K · D + W) / √(K + 1), where D has entries of modulus 1 and W is Rayleigh. The plane waves run
+    between linear arrays with half-wavelength spacing.
+
+    >>> h = Rician(k_factor_db=60).draw(np.random.default_rng(0), 0, 1, tx=2, rx=1)
+    >>> abs(h).round(1).tolist()
+    [[[1.0, 1.0]]]
+    """
 
     k_factor_db: float = Field(6.0, ge=-100, le=100, description="Line-of-sight over scattered power, in dB.")
     line_of_sight: Literal["broadside", "random", "users"] = Field(
@@ -29,26 +38,36 @@ class Rician(Channel):
     )
 
     def draw(self, rng: np.random.Generator, first: int, count: int, tx: int, rx: int) -> Array:
-        k_factor = 10 ** (self.k_factor_db / 10)
-        h = gaussian_array(rng, (count, rx, tx), real=False)
-        h += np.sqrt(k_factor) * self._direct_paths(rng, count, tx, rx)
-        h /= np.sqrt(k_factor + 1)
-        return h
+        scattered = gaussian_array(rng, (count, rx, tx), real=False)
+        return self._with_direct_paths(scattered, lambda waves: rng.random((count, 1, waves)))
 
-    def _direct_paths(self, rng: np.random.Generator, count: int, tx: int, rx: int) -> Array:
-        """Unit-modulus entries between linear arrays with half-wavelength spacing."""
-        if self.line_of_sight == "broadside":
-            return np.ones(1)
+    def normals_per_matrix(self, tx: int, rx: int) -> int:
+        return 2 * rx * tx + {"broadside": 0, "random": 3, "users": 2 * tx}[self.line_of_sight]
+
+    def from_normals(self, normals: RealArray, tx: int, rx: int) -> Array:
+        from scipy.special import ndtr
+
+        scattered = as_gaussian(normals[:, : 2 * rx * tx], real=False).reshape(-1, rx, tx)
+        columns = iter(ndtr(normals[:, 2 * rx * tx :].T))
+        return self._with_direct_paths(
+            scattered, lambda waves: np.dstack([next(columns)[:, None] for _ in range(waves)])
+        )
+
+    def _with_direct_paths(self, h: Array, uniform: Callable[[int], RealArray]) -> Array:
+        """`uniform` gives numbers from 0 to 1, [count, 1, waves]. The scattering `h` is changed in place."""
+        (_, rx, tx), k_factor, phase = h.shape, 10 ** (self.k_factor_db / 10), np.zeros(1)
 
         def phase_steps(waves: int) -> Array:
-            return np.pi * np.sin(rng.uniform(-np.pi / 2, np.pi / 2, (count, 1, waves)))
+            return np.pi * np.sin(-np.pi / 2 + np.pi * uniform(waves))
 
-        waves = tx if self.line_of_sight == "users" else 1
-        phase = rng.uniform(0, 2 * np.pi, (count, 1, waves)) + phase_steps(waves) * np.arange(rx)[:, None]
+        if self.line_of_sight != "broadside":
+            waves = tx if self.line_of_sight == "users" else 1
+            phase = 2 * np.pi * uniform(waves) + phase_steps(waves) * np.arange(rx)[:, None]
         if self.line_of_sight == "random":
             phase = phase + phase_steps(1) * np.arange(tx)
-        paths: Array = np.exp(1j * phase)
-        return paths
+        h += np.sqrt(k_factor) * np.exp(1j * phase)
+        h /= np.sqrt(k_factor + 1)
+        return h
 
 
 @lru_cache(maxsize=16)
@@ -133,7 +152,13 @@ def _entry(value: Any) -> Any:
 
 
 class Kronecker(Channel):
-    """Rayleigh fading with E[HHᴴ] = tx · R_rx and E[HᴴH] = rx · R_tx."""
+    """Rayleigh fading with E[HHᴴ] = tx · R_rx and E[HᴴH] = rx · R_tx.
+
+    H = √R_rx · W · √R_tx, where W has independent entries. Each R is scaled to a mean diagonal of 1.
+
+    >>> Kronecker(rx_correlation=0.5).correlations(tx=1, rx=3)[0][0].round(2).tolist()
+    [1.0, 0.5, 0.25]
+    """
 
     rx_correlation: float | str | list[list[Any]] = Field(
         0.0,
@@ -209,9 +234,21 @@ class Kronecker(Channel):
         return [warning for matrix in self._matrices.values() for warning in matrix.warnings]
 
     def draw(self, rng: np.random.Generator, first: int, count: int, tx: int, rx: int) -> Array:
-        h: Array = (
-            self._root("rx", rx) @ gaussian_array(rng, (count, rx, tx), real=False) @ self._root("tx", tx)
-        )
+        return self._correlated(gaussian_array(rng, (count, rx, tx), real=False))
+
+    def correlations(self, tx: int, rx: int) -> tuple[Array, Array]:
+        left, right = self._root("rx", rx), self._root("tx", tx)
+        return left @ left, (right @ right).T
+
+    def normals_per_matrix(self, tx: int, rx: int) -> int:
+        return 2 * rx * tx
+
+    def from_normals(self, normals: RealArray, tx: int, rx: int) -> Array:
+        return self._correlated(as_gaussian(normals, real=False).reshape(-1, rx, tx))
+
+    def _correlated(self, independent: Array) -> Array:
+        _, rx, tx = independent.shape
+        h: Array = self._root("rx", rx) @ independent @ self._root("tx", tx)
         return h
 
     def _root(self, side: str, antennas: int) -> Array:

@@ -10,6 +10,8 @@ from typing import Any
 from detectors.batch import LinkShape
 from linksim.channels.contract import Channel
 from linksim.coding.ldpc import LDPC
+from linksim.link.interference import Interference
+from linksim.link.pilots import Pilots
 
 
 def digest_of(identity: Any) -> str:
@@ -24,19 +26,30 @@ def snr_over_ebno_db(link: LinkShape, channel: Channel, code: LDPC | None) -> fl
 
 @dataclass(frozen=True)
 class Point:
+    """All that is on the air. What a receiver does with it belongs to the curve."""
+
     link: LinkShape
     model: str
     channel: Channel
     code: LDPC | None
     snr_db: float
     settings: dict[str, Any] = field(default_factory=dict, compare=False)
-    """The channel and code options that the scenario sets, by the name of their column."""
+    """Those of its options that the scenario sets, by the name of their column."""
     swept: tuple[str, ...] = field(default=(), compare=False)
     """Those of them that have several values."""
+    pilots: Pilots | None = None
+    interference: Interference | None = None
 
     @property
     def noise_var(self) -> float:
         return self.link.tx * self.channel.mean_power(self.link.tx, self.link.rx) * 10 ** (-self.snr_db / 10)
+
+    @property
+    def csi_error_var(self) -> float:
+        """Of each entry of the H that `csi_error_var` or `pilots` of `[channel]` give the receiver."""
+        if self.channel.pilots:
+            return self.noise_var / self.channel.pilots
+        return self.channel.csi_error_var * self.channel.mean_power(self.link.tx, self.link.rx)
 
     @property
     def ebno_db(self) -> float:
@@ -45,7 +58,29 @@ class Point:
     @property
     def frames_per_draw(self) -> int:
         """Consecutive frames whose channels depend on each other."""
-        return self.channel.matrices_per_draw * self.channel.coherence
+        taken = self.pilots_per_slot if self.channel.grid else 0
+        return (self.channel.matrices_per_draw - taken) * self.channel.coherence
+
+    @property
+    def frames_per_slot(self) -> int:
+        """Consecutive frames that share their pilots and their gain control: a grid, or a coherence block."""
+        return self.frames_per_draw if self.channel.grid else self.channel.coherence
+
+    @cached_property
+    def pilots_per_slot(self) -> int:
+        """In channel uses."""
+        return self.pilots.sent(self.link, self.channel).size // self.link.tx if self.pilots else 0
+
+    @property
+    def data_share(self) -> float:
+        """The share of channel uses that carry frames."""
+        return self.frames_per_slot / (self.frames_per_slot + self.pilots_per_slot)
+
+    @property
+    def data_symbols(self) -> list[int]:
+        """Of an OFDM grid, the symbols that carry frames."""
+        taken = (self.pilots and self.pilots.symbols) or ()
+        return [symbol for symbol in range((self.channel.grid or [0])[0]) if symbol not in taken]
 
     @property
     def frames_per_group(self) -> int:
@@ -57,12 +92,18 @@ class Point:
     @cached_property
     def identity(self) -> dict[str, Any]:
         """All that decides this point's frames, but for the seed."""
-        return {
+        identity: dict[str, Any] = {
             "link": [self.link.tx, self.link.rx, self.link.constellation.name],
             "channel": {"model": self.model, **self.channel.link_identity(self.link.tx, self.link.rx)},
             "code": self.code and self.code.identity(),
             "snr_db": self.snr_db,
         }
+        if self.pilots:
+            length = {} if self.pilots.symbols else {"length": self.pilots.length_on(self.link)}
+            identity["pilots"] = self.pilots.identity() | length
+        if self.interference:
+            identity["interference"] = self.interference.identity()
+        return identity
 
     def __str__(self) -> str:
         link = self.link

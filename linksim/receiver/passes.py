@@ -8,7 +8,7 @@ import numpy as np
 from detectors.base.arrays import Array, BitArray, RealArray
 from detectors.contract import Detection, Detector
 from linksim.coding.belief_propagation import DECODER_LLR_LIMIT
-from linksim.link.transmission import Signal
+from linksim.link.transmission import Signal, noise_of
 
 
 def detect(
@@ -21,7 +21,7 @@ def detect(
     return detector.detect(
         signal.y[span],
         signal.h[span],
-        signal.noise_var[span] if isinstance(signal.noise_var, np.ndarray) else signal.noise_var,
+        noise_of(signal.noise_var, span),
         signal.point.link.constellation.name,
         signal.seeds[earlier_passes],
         first_frame=signal.first_frame + span.start,

@@ -8,14 +8,33 @@ from linksim.link.transmission import Signal
 
 
 class Stage(Options):
-    """One step between the antennas and the detector. Its options are keys of `[receiver]`.
+    """One step between the antennas and the detector. Its options are keys of `[receiver]`."""
 
-    Its defaults must leave the signal as it is, because a receiver leaves out a stage that has only those.
-    """
+    @property
+    def is_idle(self) -> bool:
+        """Whether it would leave every signal as it is, which its defaults must do. It is then left out."""
+        return not self.model_dump(exclude_defaults=True, exclude=self.unused_options)
+
+    @property
+    def unused_options(self) -> set[str]:
+        """Those that its other options leave without effect. They make no curve and have no column."""
+        return set()
+
+    @property
+    def runs_user_code(self) -> bool:
+        return False
+
+    @property
+    def blind_spots(self) -> list[str]:
+        """What could change its results without changing `identity`."""
+        return []
 
     def check(self, point: Point) -> None:
-        """Raise `InputError` if the stage has no meaning at this point."""
+        """Raise `InputError` if the stage has no meaning at this point, whatever its SNR."""
 
     @abstractmethod
     def apply(self, signal: Signal) -> Signal:
-        """The signal after this stage. A frame's result must not depend on how the stream was cut."""
+        """The signal after this stage, which on an OFDM grid is given whole grids.
+
+        A frame's result must not depend on the other frames that come with it, beyond those of its grid.
+        """

@@ -2,23 +2,42 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from detectors.base import machine
 from detectors.base.errors import InputError
-from detectors.base.options import match_keys, match_name, relative_to
+from detectors.base.options import Options, match_keys, match_name, relative_to, resolve_path
 from detectors.batch import LinkShape
+from linksim.channels.contract import Channel
+from linksim.coding.ldpc import LDPC
+from linksim.link.interference import Interference
+from linksim.link.pilots import Pilots
 from linksim.link.points import Point
+from linksim.receiver.chain import STAGES
 from linksim.scenario.curves import MAX_CURVES, Curve, curves_of, plain_text, with_distinct_labels
 from linksim.scenario.grid import Grid
 from linksim.scenario.places import at, table_of
 from linksim.scenario.receivers import receiver_keys, stage_variants
-from linksim.scenario.sections import Heading, Metrics, Stop, Sweep
+from linksim.scenario.sections import Heading, Link, Metrics, RareEvents, Stop, Sweep
 from linksim.scenario.source import KEYS, locate, parse, with_override
 
 MAX_RESULT_ROWS = 20_000
+TABLES: dict[str, Sequence[type[Options]]] = {
+    "": (Heading,),
+    "link": (Link,),
+    "channel": (Channel,),
+    "pilots": (Pilots,),
+    "interference": (Interference,),
+    "code": (LDPC,),
+    "receiver": STAGES,
+    "sweep": (Sweep,),
+    "stop": (Stop,),
+    "rare_events": (RareEvents,),
+    "metrics": (Metrics,),
+}
+"""Each table but [[detector]], with the classes whose fields are its keys. A channel model adds its own."""
 
 
 @dataclass(frozen=True)
@@ -34,10 +53,15 @@ class Scenario:
     metrics: Metrics
     resolved: dict[str, Any]
     """The scenario's tables with every default filled in, as a store keeps them."""
+    rare_events: RareEvents | None = None
+    document: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
+    """The tables as they were typed, after any overrides."""
+    folder: Path = field(default=Path(), compare=False)
+    """Where relative paths start."""
 
     @property
     def swept(self) -> tuple[str, ...]:
-        """The columns of the channel and code options that have several values."""
+        """The columns of the points' options that have several values."""
         return self.points[0].swept
 
 
@@ -61,11 +85,14 @@ def load_scenario(source: ScenarioSource, overrides: Sequence[str] = ()) -> Scen
         with at(f"--set {override}"):
             document = with_override(document, override)
     with at(path.name), relative_to(path.parent):
-        return _build(match_keys(document, KEYS), path.stem)
+        document = match_keys(document, KEYS)
+        heading = Heading(**{key: document[key] for key in Heading.model_fields if key in document})
+        folder = resolve_path(heading.folder or ".")
+        with relative_to(folder if heading.folder else path.parent):
+            return _build(document, heading, path.stem, folder)
 
 
-def _build(document: dict[str, Any], default_name: str) -> Scenario:
-    heading = Heading(**{key: document[key] for key in ("name", "seed") if key in document})
+def _build(document: dict[str, Any], heading: Heading, default_name: str, folder: Path) -> Scenario:
     name = plain_text(heading.name or default_name[:200], "name")
     with table_of(document, "sweep") as table:
         sweep = Sweep(**table)
@@ -73,9 +100,11 @@ def _build(document: dict[str, Any], default_name: str) -> Scenario:
         stop = Stop(**table)
     with table_of(document, "metrics") as table:
         metrics = Metrics(**table)
+    with table_of(document, "rare_events") as table:
+        rare_events = RareEvents(**table) if "rare_events" in document else None
     grid = Grid(document)
     with table_of(document, "receiver") as table:
-        receiver = match_keys(table, receiver_keys())
+        receiver = ({"estimator": "ls"} if "pilots" in document else {}) | match_keys(table, receiver_keys())
         stage_variants(receiver)
     curves = _curves(document.get("detector"), stop, receiver, coded=grid.is_coded)
     if (rows := len(grid.setups) * len(sweep.values) * len(curves)) > MAX_RESULT_ROWS:
@@ -87,18 +116,29 @@ def _build(document: dict[str, Any], default_name: str) -> Scenario:
                 _check_detector(curve, link)
             for code in {point.code for point in points if point.code}:
                 code.check_detector(curve.detector)
-    with at("[receiver]"):
-        for stage in dict.fromkeys(stage for curve in curves for stage in curve.receiver.stages):
-            for point in points:
-                stage.check(point)
+        with at(f'the receiver of "{curve.label}"'):
+            for point in points[:: len(sweep.values)]:
+                curve.receiver.check(point)
     with at("[metrics]"):
         metrics = _with_reference_spelled(metrics, curves, points)
 
     resolved: dict[str, Any] = {"name": name, "seed": heading.seed, **grid.resolved}
-    for key, limits in (("sweep", sweep), ("stop", stop), ("metrics", metrics)):
-        resolved[key] = limits.model_dump(mode="json", exclude_none=True)
+    for key, limits in (("sweep", sweep), ("stop", stop), ("rare_events", rare_events), ("metrics", metrics)):
+        if limits is not None:
+            resolved[key] = limits.model_dump(mode="json", exclude_none=True)
     resolved["detector"] = [_resolved_curve(curve, stop) for curve in curves]
-    return Scenario(name, heading.seed, tuple(points), tuple(curves), stop, metrics, resolved)
+    return Scenario(
+        name,
+        heading.seed,
+        tuple(points),
+        tuple(curves),
+        stop,
+        metrics,
+        resolved,
+        rare_events,
+        document,
+        folder,
+    )
 
 
 def _with_reference_spelled(metrics: Metrics, curves: list[Curve], points: list[Point]) -> Metrics:

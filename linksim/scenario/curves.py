@@ -75,12 +75,14 @@ class Curve:
     @property
     def is_built_in(self) -> bool:
         """Only then is its workload more than a guess, and an extra call sure to have no side effect."""
-        return self.type in BUILT_IN and not self.detector.runs_user_code
+        is_users = self.detector.runs_user_code or any(stage.runs_user_code for stage in self.receiver.stages)
+        return self.type in BUILT_IN and not is_users
 
     @property
     def identity_warnings(self) -> list[str]:
         """What could change this curve's results without changing its identity."""
-        return self.detector.identity_doubts()
+        stages = [text for stage in self.receiver.stages for text in stage.blind_spots]
+        return [*self.detector.identity_doubts(), *stages]
 
     def label_on(self, link: LinkShape) -> str:
         """The label, with what a reader must know about how the detector treats this link."""
@@ -159,8 +161,8 @@ def curves_of(
         if is_made and isinstance(detector, Options):
             options = {key: value for key, value in detector if key in detector.model_fields_set}
         read = _as_read(options, detector)
-        swept = (*lists, *(_column(key, read) for key in chains.swept))
         for chain in chains.each:
+            swept = (*lists, *(_column(key, read) for key in chains.swept if key in chain.settings))
             curve = Curve(
                 number, kind, family, read, chain.settings, swept, Receiver(detector, chain.made), own_stop
             )

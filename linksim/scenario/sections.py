@@ -42,6 +42,11 @@ class Heading(Options):
 
     name: str | None = Field(None, max_length=200, description="The title of plots and the report.")
     seed: int = Field(0, ge=0, lt=2**63, description="Fixes every random number of the run.")
+    folder: str | None = Field(
+        None,
+        description="The folder that relative paths start from, itself relative to this file. "
+        "Default: this file's.",
+    )
 
 
 class Link(Options):
@@ -147,4 +152,23 @@ class Metrics(Options):
     per_frame: bool = Field(False, description="Keep every frame's figures, and write them to frames.csv.")
     reference: str | None = Field(
         None, description="The label of the curve that the others are compared with. Default: the ML curve."
+    )
+
+
+class RareEvents(Options):
+    """Estimates the error rates of each point whose counted errors are too few."""
+
+    relative_width: float = Field(
+        0.5,
+        gt=0,
+        le=100,
+        description="The width of the 95% interval over the estimated BER at which a point has enough "
+        "populations; 0.5 is ±25%.",
+    )
+    max_evaluations: int = Field(
+        10**7,
+        ge=1000,
+        le=MAX_FRAMES,
+        description="The most frames given to the detector at one point; the population that passes it is "
+        "the last.",
     )

@@ -12,7 +12,10 @@ from detectors.base.errors import InputError
 from detectors.base.options import find_name, match_name, shown
 from linksim.files.text import read_text
 
-KEYS = ("name", "seed", "link", "channel", "code", "receiver", "sweep", "stop", "metrics", "detector")
+KEYS = (
+    *("name", "seed", "folder", "link", "channel", "pilots", "interference", "code", "receiver"),
+    *("sweep", "stop", "rare_events", "metrics", "detector"),
+)
 MAX_BYTES = 4 << 20
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any, Generic, Literal, TypeVar, get_args, get_origin
 
 from detectors.base.errors import InputError
-from detectors.base.options import Options, match_keys, shown
+from detectors.base.options import Options, find_name, match_keys, shown
 from linksim.scenario.ranges import MAX_SWEEP, swept_values
 
 Kind = TypeVar("Kind", bound=Options)
@@ -35,11 +35,20 @@ class Variants(Generic[Made]):
 
 
 def variants_of(
-    kind: type[Kind], table: Mapping[str, Any], make: Callable[[dict[str, Any]], Kind] | None = None
+    kind: type[Kind],
+    table: Mapping[str, Any],
+    make: Callable[[dict[str, Any]], Kind] | None = None,
+    *,
+    is_open: bool = False,
 ) -> Variants[Kind]:
-    """`make` builds one from its options, where the class alone does not."""
-    given = match_keys(table, kind.model_fields)
-    lists = {key: _values(key, value, kind.model_fields[key].annotation) for key, value in given.items()}
+    """`make` builds one from its options, where the class alone does not. `is_open` admits any key."""
+    given = dict(table) if is_open else match_keys(table, kind.model_fields)
+    lists = {
+        key: (swept_values(value) or [value])
+        if is_open
+        else _values(key, value, kind.model_fields[key].annotation)
+        for key, value in given.items()
+    }
     if (count := math.prod(map(len, lists.values()))) > MAX_SWEEP:
         raise InputError(f"its lists make {count} combinations; the limit is {MAX_SWEEP}")
     each: list[Variant[Kind]] = []
@@ -50,14 +59,16 @@ def variants_of(
         made = make(options) if make else kind(**options)
         dumped, settings = made.as_read(), {}
         for key, (position, typed) in chosen.items():
-            read[key][position] = dumped.get(key)
-            settings[key] = _setting(dumped.get(key), typed, position)
+            name = key if key in dumped else find_name(key, dumped) or key
+            read[key][position] = dumped.get(name)
+            settings[name] = _setting(dumped.get(name), typed, position)
         each.append(Variant(made, settings))
     swept = {key: list(values.values()) for key, values in read.items() if len(values) > 1}
     for key, values in swept.items():
         if repeated := [value for position, value in enumerate(values) if value in values[:position]]:
             raise InputError(f"{key}: {shown(repeated[0])} is listed twice; keep one")
-    return Variants(each, each[0].made.model_dump(mode="json", exclude_none=True) | swept, tuple(swept))
+    first = {key: value for key, value in each[0].made.as_read().items() if value is not None}
+    return Variants(each, first | {find_name(key, first) or key: swept[key] for key in swept}, tuple(swept))
 
 
 def _values(key: str, value: Any, annotation: Any) -> list[Any]:

@@ -42,6 +42,39 @@ CHANNELS = {
 }
 CASES = {model: {"channel": {"model": model, **options}} for model, options in CHANNELS.items()}
 FROM_SIONNA = {"tdl", "cdl", "umi", "uma", "rma"}
+CASES |= {
+    f"{model} native": {"channel": {**CASES[model]["channel"], "engine": "native"}} for model in FROM_SIONNA
+}
+FROM_SIONNA |= {f"{model} native" for model in FROM_SIONNA}
+
+
+class Waves(linksim.Channel):
+    """A grid that needs no Sionna."""
+
+    grid = property(lambda _: (4, 12))
+
+    def draw(self, rng, first, count, tx, rx):
+        steps = rng.uniform(0, 0.3, (2, count, 1, 1, rx, tx))
+        phases = steps[0] * np.arange(4)[:, None, None, None] + steps[1] * np.arange(12)[:, None, None]
+        return (np.exp(1j * phases) * rng.normal(size=steps[0].shape)).reshape(-1, rx, tx)
+
+
+RECEIVERS = {
+    "adc": {"estimator": "ls", "adc_bits": 3},
+    "lmmse": {"estimator": "lmmse"},
+    "lmmse-joint": {"estimator": "lmmse-joint", "covariance": "estimated"},
+    "offset": {"estimator": "perfect", "covariance": "white", "noise_var_offset_db": 3},
+}
+SLOTS = {
+    "blocks": {"channel": {"model": "rician", "coherence": 5}, "pilots": {"length": 8}},
+    "grid": {"channel": {"model": Waves, "power": 1}, "pilots": {"symbols": [0, 2]}},
+}
+OURS = {
+    f"{name} on {slots}": {**tables, "interference": {"inr_db": 10}, "receiver": receiver}
+    for name, receiver in RECEIVERS.items()
+    for slots, tables in SLOTS.items()
+}
+CASES |= OURS
 
 
 def loaded(case):
@@ -68,16 +101,18 @@ def outcome(case):
     return key, np.array(sums).view(float).round(7).tolist()
 
 
+def marks_of(case):
+    return [pytest.mark.sionna] * (case in FROM_SIONNA) + [pytest.mark.needs("raytracing", "llvm")] * (
+        case == "raytraced"
+    )
+
+
 def test_every_channel_and_stage_has_a_case():
     assert set(CHANNELS) == set(MODELS)
-    assert {type(stage) for case in CASES.keys() - CHANNELS.keys() for stage in loaded(case)[1].stages} == {
-        *STAGES
-    }
+    assert {type(stage) for case in OURS for stage in loaded(case)[1].stages} == {*STAGES}
 
 
-@pytest.mark.parametrize(
-    "case", [pytest.param(case, marks=[pytest.mark.sionna] * (case in FROM_SIONNA)) for case in CASES]
-)
+@pytest.mark.parametrize("case", [pytest.param(case, marks=marks_of(case)) for case in CASES])
 def test_a_signal_changes_only_with_a_revision(case):
     key, sums = outcome(case)
     recorded = json.loads(RECORD.read_text())
