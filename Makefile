@@ -3,8 +3,10 @@ BIN := .venv/bin
 TORCH_BIN := .venv-torch/bin
 INSTALL := -m pip install --quiet --disable-pip-version-check
 PYTEST := -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+SLOW := studies examples released test_shipped.py test_manual.py linksim/execution/test_workers.py \
+	detectors/circuits/native detectors/base/test_jit.py
 
-.PHONY: run test test-quick test-torch test-oldest lint benchmarks
+.PHONY: run test test-quick test-vendors docs reference test-torch test-oldest lint benchmarks
 
 run: .venv/base-installed
 	$(BIN)/linksim run scenarios/quickstart.toml --out results/quickstart
@@ -12,6 +14,17 @@ run: .venv/base-installed
 test: .venv/dev-installed
 	@.ci/system-packages
 	$(BIN)/python $(PYTEST)
+
+# Without extras, other programs, and the tests that start clusters or repeat studies.
+test-quick: .venv/test-installed
+	$(BIN)/python $(PYTEST) -m "not (needs or sionna)" $(addprefix --ignore=tests/,$(SLOW))
+
+# Their pins conflict with each other and with some of our extras.
+test-vendors:
+	for provider in qiskit-aqt-provider qiskit-braket-provider "iqm-client[qiskit]"; do \
+	  $(PYTHON) -m venv --clear .venv-vendor && .venv-vendor/bin/python $(INSTALL) -e ".[test]" "$$provider" && \
+	  .venv-vendor/bin/python -m pytest -q tests/detectors/circuits/qiskit/test_vendors.py || exit; \
+	done
 
 # Sionna 2 and Sionna 1.2 are the same package, so they cannot share an environment.
 test-torch: .venv-torch/installed
@@ -29,6 +42,13 @@ lint: .venv/dev-installed
 	$(BIN)/lint-imports
 	$(BIN)/python .ci/import_circles.py
 
+docs: .venv/docs-installed
+	$(BIN)/sphinx-build -q --fail-on-warning -c docs . build/site
+	@echo "Open build/site/index.html"
+
+reference: .venv/base-installed
+	$(BIN)/python docs/make_reference.py
+
 benchmarks: .venv/dev-installed .venv-torch/installed .venv-peers/installed
 	$(BIN)/python -m benchmarks
 
@@ -37,10 +57,15 @@ benchmarks: .venv/dev-installed .venv-torch/installed .venv-peers/installed
 	$(BIN)/python $(INSTALL) -c constraints.txt -e .
 	touch $@
 
+.venv/test-installed .venv/docs-installed: .venv/%-installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/python $(INSTALL) -c constraints.txt -e ".[$*]"
+	touch $@ .venv/base-installed
+
 .venv/dev-installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/python $(INSTALL) -c constraints.txt -e ".[dev]"
-	touch $@ .venv/base-installed
+	touch $@ .venv/base-installed .venv/test-installed .venv/docs-installed
 
 # TensorFlow holds h5py below what Sionna 2 needs.
 .venv-torch/installed: pyproject.toml constraints.txt

@@ -21,7 +21,9 @@ WITH_EXAMPLES = [
 ]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 pytestmark = pytest.mark.filterwarnings(
-    "ignore::detectors.DetectorWarning", "ignore::angle_tables.TableWarning"
+    "ignore::detectors.DetectorWarning",
+    "ignore::angle_tables.TableWarning",
+    "error::detectors.base.errors.GuessingWarning",
 )
 
 

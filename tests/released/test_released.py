@@ -40,7 +40,10 @@ def run(release, name, tmp_path, monkeypatch):
     """Traced paths differ between processors, so the release's own come from its cache."""
     if (release / "cache").exists():
         monkeypatch.setenv("LINKSIM_CACHE", str(shutil.copytree(release / "cache", tmp_path / "cache")))
-    return lambda: linksim.run(release / f"{name}.toml", tmp_path, workers=1)
+    # With mcs the default interleaver is the standard's. The release's series are those of the other.
+    overrides = ["code.interleaver=random"] * ((release.name, name) == ("54ccd58", "mcs"))
+    scenario = linksim.load_scenario(release / f"{name}.toml", overrides)
+    return lambda: linksim.run(scenario, tmp_path, workers=1)
 
 
 def assert_rows_hold(rows, expected, **tolerance):

@@ -3,7 +3,6 @@
 import math
 from bisect import bisect_right
 from dataclasses import dataclass
-from functools import lru_cache
 
 from detectors.base.errors import DetectorError, InputError
 from detectors.circuits.contract import Circuits, CircuitShape
@@ -14,7 +13,7 @@ from detectors.circuits.ibm.jobs import MAX_JOB_SECONDS, least_allowance
 from detectors.circuits.ibm.options import IBMOptions
 from detectors.circuits.ibm.runtime_sampler import BYTES_PER_ANGLE, twirls, uploaded_bytes
 from detectors.circuits.plans import Plan, frames_by_plan
-from detectors.circuits.qiskit.routing import routed_template
+from detectors.circuits.qiskit.routing import routed_template, shot_parts
 from detectors.circuits.qiskit.template import Template
 
 MAX_EXECUTIONS = 10_000_000
@@ -24,16 +23,6 @@ _SHARE_OF_TIME, _SHARE_OF_BYTES = 0.5, 0.9
 # Keeps a job's angles to some tens of megabytes.
 _MAX_ANGLES = 2_000_000
 _JOB_OVERHEAD_SECONDS = 2.0
-_DEFAULT_REPETITION_DELAY = 250e-6
-
-
-@lru_cache(maxsize=256)
-def _seconds_per_shot(chain: Chain, template: Template) -> float:
-    """The circuit with its readout, and the pause in which the qubits relax."""
-    readout = max(measure.duration or 0 for measure in chain.target["measure"].values())
-    pause = getattr(chain.device.backend.configuration(), "default_rep_delay", None)
-    gates = template.circuit.estimate_duration(chain.target)
-    return float(gates + readout + (pause or _DEFAULT_REPETITION_DELAY))
 
 
 @dataclass(frozen=True, slots=True)
@@ -117,7 +106,7 @@ class Limits:
 
     @property
     def _frame_seconds(self) -> float:
-        return self.executions * _seconds_per_shot(self.chain, self.template())
+        return self.executions * sum(shot_parts(self.chain, self.template()))
 
     @property
     def _frames_in_time(self) -> int:

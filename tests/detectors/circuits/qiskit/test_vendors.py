@@ -3,6 +3,7 @@
 import socket
 
 import pytest
+from qiskit_aer.noise import NoiseModel
 
 pytestmark = pytest.mark.filterwarnings("ignore::detectors.DetectorWarning")
 
@@ -47,5 +48,5 @@ def test_brakets_local_simulator(assert_runs):
 @pytest.mark.parametrize("routing", ["swap", "twine"])
 def test_iqms_fake_device_without_its_noise(assert_runs, routing):
     device = pytest.importorskip("iqm.qiskit_iqm").IQMFakeApollo()
-    device.noise_model = None
+    device.noise_model = NoiseModel(device.noise_model.basis_gates)
     assert_runs(device, routing=routing)
