@@ -69,6 +69,15 @@ class MutualInformation(Mean):
         )
 
 
+class ChannelError(Mean):
+    name, heading, label = "channel_mse", "Channel MSE", "Channel estimate's MSE over E|h|²"
+    description = "With `[pilots]`, the mean squared error of the channel estimate over E|h|²."
+    scale, role, of_receiver = "log", "link", True
+
+    def measure(self, seen: Observation) -> Array | None:
+        return seen.sent.estimation_error(seen.received.channel) if seen.sent.signal.point.pilots else None
+
+
 @kernel
 def _mutual_information(llr: RealArray, bits: BitArray) -> RealArray:
     information = np.empty(len(llr))
@@ -85,7 +94,7 @@ def _mutual_information(llr: RealArray, bits: BitArray) -> RealArray:
 
 LOG_P_ML = LogMLProbability()
 METRICS = (
-    *(MLProbability(), LOG_P_ML, MutualInformation()),
+    *(MLProbability(), LOG_P_ML, MutualInformation(), ChannelError()),
     Statistic("mean_cost", "A shot's mean Ising cost.", "Mean cost ⟨C⟩", r"Mean cost $\langle C\rangle$"),
     WorkingStatistic("mean_square_cost", "The mean square of a shot's Ising cost."),
     Statistic("relative_cost_error", "How far noise moves a shot's mean cost.", "Relative cost error"),

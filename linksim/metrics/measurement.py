@@ -23,9 +23,9 @@ UNITS: dict[str, tuple[ErrorRate, ErrorRate]] = {"frames": (BER, FER), "blocks":
 class Measurement:
     """Of consecutive batches of one point's frames, from frame `start` on."""
 
-    def __init__(self, point: Point, wanted: Metrics, start: int, detector: Detector | None = None) -> None:
-        simulates = detector is not None and detector.traits(point.link).timed == "simulation"
-        self._shots = detector.options_in_effect(point.link).get("shots") if detector and simulates else None
+    def __init__(self, point: Point, wanted: Metrics, start: int, detector: Detector) -> None:
+        simulates = detector.traits(point.link).timed == "simulation"
+        self._shots = detector.options_in_effect(point.link).get("shots") if simulates else None
         self._has_device = simulates and getattr(detector, "device", None) is not None
         self._point, self._wanted, self._start = point, wanted, start
         self._rates = [rate for rate in error_rates() if point.code or not rate.after_decoder]

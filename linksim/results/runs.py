@@ -98,6 +98,8 @@ class Details:
     """Maps of the places where a channel model dropped its users."""
     inputs: dict[str, str] = field(default_factory=dict)
     """The SHA-256 digest of each file that the scenario read, by its name as typed."""
+    merged: list[str] = field(default_factory=list)
+    """The folders that `linksim merge` joined."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -180,6 +182,7 @@ _PARTS: dict[str, TypeAdapter[Any]] = {
     "notes": TypeAdapter(list[str]),
     "fresh": TypeAdapter(bool),
     "reused": TypeAdapter(int),
+    "merged": TypeAdapter(list[str]),
     "inputs": TypeAdapter(dict[str, str]),
     "warnings": TypeAdapter(list[str]),
     "layouts": TypeAdapter(list[dict[str, Any]]),

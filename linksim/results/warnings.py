@@ -61,6 +61,8 @@ def _warnings(entry: StoredEntry, run: StoredRun) -> list[str]:
     share = {name: moments.mean for name, moments in counts.stats.items()}
     errors = evidence(counts.deciding[1]) if counts.frames and not _is_estimated(entry) else None
     command = "the same command without --fresh" if run.details.fresh else "the same command"
+    if run.details.merged:
+        command = "`linksim run` with this folder's scenario.toml"
     warnings = {
         f"Not finished; {command} carries on": entry.status == UNFINISHED,
         "Stopped at the device budget": entry.status == "budget",
