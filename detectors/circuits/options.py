@@ -7,11 +7,13 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from detectors.base.options import find_name
 from detectors.circuits import registry
-from detectors.circuits.contract import Backend
+from detectors.circuits.contract import Backend, CircuitShape
 from detectors.circuits.declared import BackendSettings
 from detectors.circuits.devices.options import is_fake
 from detectors.circuits.plug_in import PlugInBackend
 from detectors.circuits.registry import BUILT_IN, BuiltInOptions
+from detectors.circuits.trajectories.factory import native_voter
+from detectors.circuits.votes import Voter
 
 
 def plug_in_options(options: dict[str, Any], own: Iterable[str]) -> dict[str, Any]:
@@ -64,6 +66,11 @@ class BackendOptions(BuiltInOptions):
     def make_backend(self) -> Backend:
         """The back end that these options describe."""
         return self._plug_in or BUILT_IN[self.backend].make(self._settings())
+
+    def make_voter(self, shape: CircuitShape) -> Voter:
+        """What gives the votes of such circuits on that back end."""
+        backend = self.make_backend()
+        return native_voter(backend, shape) if self.backend == registry.DEFAULT else Voter(backend)
 
     def as_read(self) -> dict[str, Any]:
         return super().as_read() | (self._plug_in.user.options if self._plug_in else {})

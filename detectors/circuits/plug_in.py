@@ -1,6 +1,6 @@
 """A user's own back end, held to the contract."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -24,8 +24,7 @@ class PlugInBackend(Backend):
 
     @property
     def _inner(self) -> Backend:
-        inner: Backend = self.user.instance
-        return inner
+        return cast(Backend, self.user.instance)
 
     def run(self, circuits: Circuits, shots: int, seeds: WordArray) -> Samples:
         with self.user.blame():

@@ -1,5 +1,6 @@
 """Options that are flat outside, and groups with checks and methods of their own inside."""
 
+import copy
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar, cast
 
@@ -29,6 +30,8 @@ class Composed(Options):
 
     first_keys: ClassVar[tuple[str, ...]] = ()
     """The keys that stand first, in this order, wherever options are listed."""
+    own_defaults: ClassVar[dict[str, Any]] = {}
+    """Defaults that replace those of the groups."""
     _kinds: ClassVar[dict[str, type[Options]]] = {}
     _groups: dict[str, Options] = PrivateAttr()
     _unlisted: Mapping[str, Any] = PrivateAttr()
@@ -37,6 +40,9 @@ class Composed(Options):
     def __pydantic_init_subclass__(cls, **settings: Any) -> None:
         fields = cls.model_fields
         lent = {key: field for kind in cls._kinds.values() for key, field in kind.model_fields.items()}
+        for key, default in cls.own_defaults.items():
+            lent[key] = copy.copy(lent[key])
+            lent[key].default = default
         whole = lent | fields
         fields.clear()
         fields.update({key: whole[key] for key in (*cls.first_keys, *whole) if key in whole})

@@ -1,7 +1,8 @@
 """Make the shipped tables that have no scenario as their recipe: `python -m detectors.qaoa.retrain NAME`.
 
 Those for warm starts and sub-problems raise the mean of log `p_ml` over frames of i.i.d. Gaussian links.
-Those for any link are made in `training.any_link`. Each table draws its frames from a stream of its own.
+Those for any link are made in `training.any_link`, and those for votes in `training.votes`.
+Each table draws its frames from a stream of its own.
 `linksim angles train` makes the same kinds of table for a scenario's link.
 """
 
@@ -18,7 +19,7 @@ from angle_tables.schedule import Schedule
 from angle_tables.schema import Start
 from detectors.batch import Batch, make_batch
 from detectors.constellations import constellation
-from detectors.qaoa.training import any_link
+from detectors.qaoa.training import any_link, votes
 from detectors.qaoa.training.objectives import TrainingSet, scores
 from detectors.qaoa.training.optimise import train_deeper
 from detectors.qaoa.training.sub_problems import EVERY_SNR_DB, improvable_sub_problems
@@ -40,6 +41,11 @@ _WARM_TABLES = {
 def make_table(name: str, depth: int | None = None, frames: int | None = None) -> AngleTable:
     """The table `name` with depths 1 to `depth`, each entry trained on `frames` problems."""
     random = np.random.default_rng(list(name.encode()))
+    if name in votes.TABLES:
+        frames = frames or votes.FRAMES
+        return votes.make_table(
+            name, random, frames, f"python -m detectors.qaoa.retrain {name} --frames {frames}"
+        )
     usual = any_link.usual_size(name) if name in any_link.TABLES else (_DEPTH, _FRAMES)
     depth, frames = depth or usual[0], frames or usual[1]
     command = f"python -m detectors.qaoa.retrain {name} --depth {depth} --frames {frames}"
@@ -118,13 +124,15 @@ def _entries(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m detectors.qaoa.retrain", description=__doc__)
-    parser.add_argument("name", choices=["split", *_WARM_TABLES, *any_link.TABLES])
+    parser.add_argument("name", choices=["split", *_WARM_TABLES, *any_link.TABLES, *votes.TABLES])
     parser.add_argument("--depth", type=int, help="most layers, up to 100")
     parser.add_argument("--frames", type=int, help="problems for each entry, up to 10000")
     parser.add_argument("--out", type=Path, help="the file to write (default: NAME.json)")
     given = parser.parse_args(arguments)
     if given.depth not in (None, *range(1, 101)) or given.frames not in (None, *range(1, 10_001)):
         parser.error("--depth must be from 1 to 100, and --frames from 1 to 10000")
+    if given.depth and given.name in votes.TABLES:
+        parser.error("a table for votes has depth 2; remove --depth")
     try:
         make_table(given.name, given.depth, given.frames).save(given.out or f"{given.name}.json")
     except TableError as error:

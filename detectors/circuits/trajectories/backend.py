@@ -16,11 +16,11 @@ from detectors.circuits.plans import Plan, frames_by_plan
 from detectors.circuits.qiskit.simulated import Simulated
 from detectors.circuits.qiskit.template import Template
 from detectors.circuits.trajectories.channels import DeviceNoise, PlainNoise
-from detectors.circuits.trajectories.drawing import FIRST_SHOT, draw_trajectories, misread, read_as
+from detectors.circuits.trajectories.drawing import FIRST_SHOT, draw_trajectories, misread_bits, read_as
 from detectors.circuits.trajectories.faults import Faults, faults_of
 from detectors.facts import Fact, Facts, Workload
 from detectors.ising import IsingBatch
-from detectors.samplers.strings import Samples, unpack
+from detectors.samplers.strings import Samples, pack, unpack
 
 # Bounds on memory: the trajectories drawn at once, and the angles of the states simulated in one call.
 _TRAJECTORIES, _ANGLES = 1 << 15, 1 << 18
@@ -33,7 +33,8 @@ class TrajectoryBackend(Backend):
     def __init__(self, options: NativeOptions) -> None:
         self.options, self._exact = options, NativeBackend()
 
-    def _faults(self, simulated: Simulated) -> Faults:
+    def faults(self, simulated: Simulated) -> Faults:
+        """Where the circuit can go wrong."""
         options, chain, scale = self.options, simulated.chain, self.options.noise_scale
         plain = PlainNoise(scale * options.depolarizing_1q, scale * options.depolarizing_2q)
         noise = plain if chain is None else DeviceNoise(chain, scale, options.idle_noise)
@@ -41,7 +42,7 @@ class TrajectoryBackend(Backend):
 
     def _states(self, shape: CircuitShape) -> float:
         """The most that a frame needs, on average."""
-        return FIRST_SHOT + shape.shots * (1 - self._faults(Simulated(self.options, Plan.of(shape))).none)
+        return FIRST_SHOT + shape.shots * (1 - self.faults(Simulated(self.options, Plan.of(shape))).none)
 
     def check(self, shape: CircuitShape) -> None:
         self._exact.check(shape)
@@ -53,12 +54,13 @@ class TrajectoryBackend(Backend):
         return Workload(seconds, state.memory_bytes + 32 * shape.shots + (100 << 20))
 
     def describe(self, shape: CircuitShape, circuits: int) -> Facts:
+        how = f"Pauli trajectories, up to {self._states(shape):.0f} state vectors a circuit"
+        return self.circuit_facts(shape) | {Fact.SIMULATION: how}
+
+    def circuit_facts(self, shape: CircuitShape) -> Facts:
         simulated = Simulated(self.options, Plan.of(shape))
-        faultless = self._faults(simulated).none * np.prod(1 - simulated.readout.mean(axis=1))
-        return simulated.facts(shape.shots) | {
-            Fact.ERROR_FREE: float(f"{faultless:.3g}"),
-            Fact.SIMULATION: f"Pauli trajectories, up to {self._states(shape):.0f} state vectors a circuit",
-        }
+        faultless = self.faults(simulated).none * np.prod(1 - simulated.readout.mean(axis=1))
+        return simulated.facts(shape.shots) | {Fact.ERROR_FREE: float(f"{faultless:.3g}")}
 
     def run(self, circuits: Circuits, shots: int, seeds: WordArray) -> Samples:
         strings, p_ml = np.empty((len(circuits), shots, 1), np.uint64), np.zeros(len(circuits))
@@ -72,7 +74,7 @@ class TrajectoryBackend(Backend):
                 part, own = circuits[frames], seeds[frames]
                 angles, ground = template.angles(part), ground_states(part.problems, own)
                 noisy = _NoisyFrames(
-                    template, self._faults(simulated), readout, part.problems, angles, *ground
+                    template, self.faults(simulated), readout, part.problems, angles, *ground
                 )
                 for first in range(0, shots, _TRAJECTORIES):
                     count = min(_TRAJECTORIES, shots - first)
@@ -126,8 +128,9 @@ class _NoisyFrames:
                     frame_of[rows], effects[rows], int(capacity), state_seeds[states]
                 )
         strings = drawn[starts[state_of] + turn].reshape(weights.shape)[:, FIRST_SHOT:]
-        read = misread(strings, self.readout, self.template.order, streams(_MISREADS)[:, FIRST_SHOT:])
-        return read, weights * chances[state_of].reshape(weights.shape)
+        spins = unpack(strings[..., None], self.problems.spins)
+        read = misread_bits(spins, self.readout, self.template.order, streams(_MISREADS)[:, FIRST_SHOT:])
+        return pack(read)[..., 0], weights * chances[state_of].reshape(weights.shape)
 
     @staticmethod
     def variance(terms: RealArray) -> RealArray:

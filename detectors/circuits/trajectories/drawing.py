@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from detectors.base.arrays import Array, RealArray, WordArray
+from detectors.base.arrays import Array, BitArray, RealArray, WordArray
 from detectors.base.jit import kernel
 from detectors.base.randomness import random_uniform, random_words
 from detectors.circuits.parities import Order, measured_from_spins, spins_from_measured
@@ -29,7 +29,7 @@ def draw_trajectories(faults: Faults, seeds: WordArray) -> tuple[WordArray, Real
     comes from the rare shots with few errors, so the probes draw errors at a lower rate. Probes and shots are
     weighted by the balance heuristic of multiple importance sampling.
     """
-    effects = np.zeros((*seeds.shape, faults.effects.shape[2]), np.uint64)
+    effects = np.zeros((*seeds.shape, faults.effects.shape[1]), np.uint64)
     weights = np.zeros(seeds.shape)
     weights[:, 0] = faults.none
     if faults.none == 1:
@@ -40,17 +40,28 @@ def draw_trajectories(faults: Faults, seeds: WordArray) -> tuple[WordArray, Real
     without_errors = (1 - rate) * total + math.log(math.expm1(-total) / math.expm1(-rate * total))
     log_ratios, has_errors = np.full(seeds.shape, without_errors), np.zeros(seeds.shape, np.bool_)
     by_error = np.log(np.expm1(rate * hazards) / np.expm1(hazards))
-    _draw(*faults, rate, by_error, seeds, effects, has_errors, log_ratios)
+    _draw(*faults, FIRST_SHOT, rate, by_error, seeds, effects, has_errors, log_ratios)
     shots = has_errors[:, FIRST_SHOT:].sum(axis=1, keepdims=True)
     density = shots + PROBES * np.exp(np.clip(log_ratios, -700, 700))
     return effects, weights + has_errors * (1 - faults.none) / density
+
+
+def draw_errors(faults: Faults, seeds: WordArray) -> WordArray:
+    """The same effects, where every trajectory is a shot."""
+    effects = np.zeros((*seeds.shape, faults.effects.shape[1]), np.uint64)
+    if faults.none < 1:
+        unused = np.zeros(seeds.shape, np.bool_), np.zeros(seeds.shape)
+        _draw(*faults, 0, 1.0, faults.hazard, seeds, effects, *unused)
+    return effects
 
 
 @kernel
 def _draw(
     hazard: RealArray,
     thresholds: RealArray,
+    rows: Array,
     known: WordArray,
+    first_shot: int,
     probe_rate: float,
     by_error: RealArray,
     seeds: WordArray,
@@ -59,9 +70,9 @@ def _draw(
     log_ratios: RealArray,
 ) -> None:
     for frame in range(seeds.shape[0]):
-        for trajectory in range(1, seeds.shape[1]):
+        for trajectory in range(min(1, first_shot), seeds.shape[1]):
             seed, drawn, rate, reach = seeds[frame, trajectory], 1, 1.0, 1.0
-            if trajectory < FIRST_SHOT:
+            if trajectory < first_shot:
                 rate, reach = probe_rate, -math.expm1(-probe_rate * hazard[-1])
             clock = -math.log1p(-reach * random_uniform(seed, drawn - 1)) / rate
             while clock < hazard[-1]:
@@ -74,27 +85,29 @@ def _draw(
                     pauli += 1
                 for part in range(4):
                     if pauli >> part & 1:
-                        for word in range(known.shape[2]):
-                            effects[frame, trajectory, word] ^= known[place, part, word]
+                        effect, added = effects[frame, trajectory], known[rows[place, part]]
+                        for word in range(len(effect)):
+                            effect[word] ^= added[word]
                 has_errors[frame, trajectory] = True
                 log_ratios[frame, trajectory] += by_error[place]
                 clock = hazard[place] - math.log1p(-random_uniform(seed, drawn + 1)) / rate
                 drawn += 2
 
 
-def _uniform(seeds: WordArray, count: int) -> RealArray:
+def uniforms(seeds: WordArray, count: int) -> RealArray:
+    """Numbers in [0, 1), [..., count]."""
     words = random_words(np.ascontiguousarray(seeds).ravel(), 0, count).reshape(*seeds.shape, count)
     return (words >> np.uint64(11)) * 2.0**-53
 
 
-def misread(strings: WordArray, readout: RealArray, order: Order, seeds: WordArray) -> WordArray:
+def misread_bits(spins: BitArray, readout: RealArray, order: Order, seeds: WordArray) -> BitArray:
     """The spins that are decoded when bit j is misread with `readout[j]`. There is a seed for each string."""
     if not readout.any():
-        return strings
-    n = len(readout)
-    bits = measured_from_spins(unpack(strings[..., None], n), order)
-    bits = bits ^ (_uniform(seeds, n) < readout[np.arange(n), bits])
-    return pack(spins_from_measured(bits, order))[..., 0]
+        return spins
+    bits = measured_from_spins(spins, order)
+    return spins_from_measured(
+        bits ^ (uniforms(seeds, len(readout)) < np.where(bits, *readout.T[::-1])), order
+    )
 
 
 def read_as(
@@ -111,7 +124,7 @@ def read_as(
     bits = measured_from_spins(unpack(wanted[..., None], n), order)
     right, wrong = 1 - readout[np.arange(n), bits], readout[np.arange(n), 1 - bits]
     either, one = right + wrong, np.ones((*wanted.shape, 1))
-    drawn = _uniform(seeds, n)[:, None] * either < wrong
+    drawn = uniforms(seeds, n)[:, None] * either < wrong
     first = np.arange(n + 1)[:, None]
     flips = (np.arange(n) == first) | ((np.arange(n) > first) & drawn[..., None, :])
     before = np.concatenate([one, right], axis=-1).cumprod(axis=-1)

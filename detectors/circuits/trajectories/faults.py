@@ -1,8 +1,8 @@
 """Where a circuit can go wrong, and what each error does to the rest of it.
 
-An error's effect is a string of bits. Word 0 has the spins that it flips in the outcome. Bit k of the other
-words is set if it turns the sign of parameter k. Effects of several errors combine by XOR, so X and Z on each
-wire suffice, and one walk backwards through the circuit finds them all.
+An error's effect is a string of bits. The first words have the spins that it flips in the outcome. Bit k of
+the others is set if it turns the sign of parameter k. Effects of several errors combine by XOR, so X and Z on
+each wire suffice, and one walk backwards through the circuit finds them all.
 """
 
 from collections.abc import Callable
@@ -15,7 +15,7 @@ from qiskit.circuit import Parameter
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.quantum_info import Clifford
 
-from detectors.base.arrays import RealArray, WordArray
+from detectors.base.arrays import Array, RealArray, WordArray
 from detectors.circuits.parities import spins_from_measured
 from detectors.circuits.qiskit.template import Template
 from detectors.circuits.trajectories.channels import DeviceNoise, PlainNoise, Wires
@@ -30,7 +30,8 @@ class Faults(NamedTuple):
 
     hazard: RealArray  # [places], the running sum of −log P(no error)
     thresholds: RealArray  # [places, 16], the running probability of each Pauli operator, given an error
-    effects: WordArray  # [places, 4, words], of X and Z on the first wire and on the second
+    rows: Array  # [places, 4], in `effects`, for X and Z on the first wire and on the second
+    effects: WordArray  # [distinct effects, words]
 
     @property
     def none(self) -> float:
@@ -38,13 +39,16 @@ class Faults(NamedTuple):
         return float(np.exp(-self.hazard[-1])) if len(self.hazard) else 1.0
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def faults_of(template: Template, noise: PlainNoise | DeviceNoise) -> Faults:
     circuit, n = template.circuit, template.plan.qubits
-    bit_of = {parameter: 1 << 64 + k for k, parameter in enumerate(circuit.parameters)}
+    bit_of = {parameter: 1 << 64 * word_count(n) + k for k, parameter in enumerate(circuit.parameters)}
     wire_of = {qubit: wire for wire, qubit in enumerate(circuit.qubits)}
-    flipped = pack(spins_from_measured(np.eye(n, dtype=np.uint8), template.order))[:, 0]
-    effects = {wire: [int(spins), 0] for wire, spins in zip(template.wires, flipped, strict=True)}
+    flipped = pack(spins_from_measured(np.eye(n, dtype=np.uint8), template.order))
+    effects = {
+        wire: [int.from_bytes(spins.tobytes(), "little"), 0]
+        for wire, spins in zip(template.wires, flipped, strict=True)
+    }
     after_gate, waiting = cache(noise.after_gate), _waiting(noise, n)
     places: list[tuple[RealArray, list[int]]] = []
     for step in reversed(circuit.data):
@@ -54,7 +58,7 @@ def faults_of(template: Template, noise: PlainNoise | DeviceNoise) -> Faults:
         places.append((after_gate(step.name, wires), later))
         earlier = _before(step, later, bit_of)
         effects |= {wire: earlier[2 * k : 2 * k + 2] for k, wire in enumerate(wires)}
-    return _as_arrays([place for place in places if place[0][0] < 1], 1 + word_count(len(bit_of)))
+    return _as_arrays([place for place in places if place[0][0] < 1], word_count(n) + word_count(len(bit_of)))
 
 
 def _before(step: Any, later: list[int], bit_of: dict[Parameter, int]) -> list[int]:
@@ -98,10 +102,14 @@ def _waiting(
 
 
 def _as_arrays(places: list[tuple[RealArray, list[int]]], words: int) -> Faults:
-    errors, effects = np.zeros((len(places), 16)), bytearray()
+    errors, rows = np.zeros((len(places), 16)), []
+    row_of: dict[int, int] = {}  # Most gates leave most effects as they are, so places share them.
     for row, (probabilities, of_wires) in zip(errors, places, strict=True):
         row[1 : len(probabilities)] = probabilities[1:]
-        effects += b"".join(effect.to_bytes(8 * words, "little") for effect in (*of_wires, 0, 0)[:4])
+        rows.append([row_of.setdefault(effect, len(row_of)) for effect in (*of_wires, 0, 0)[:4]])
+    effects = np.frombuffer(b"".join(effect.to_bytes(8 * words, "little") for effect in row_of), np.uint64)
     running = errors.cumsum(axis=1)
     hazard = -np.log1p(-np.minimum(running[:, -1], 1 - 1e-16)).cumsum()
-    return Faults(hazard, running / running[:, -1:], np.frombuffer(effects, np.uint64).reshape(-1, 4, words))
+    return Faults(
+        hazard, running / running[:, -1:], np.array(rows, np.intp).reshape(-1, 4), effects.reshape(-1, words)
+    )

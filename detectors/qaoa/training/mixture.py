@@ -23,17 +23,26 @@ _MISJUDGED_DB = 1.0  # the standard deviation of the detector's error in noise_v
 
 def mixed_links(random: np.random.Generator, frames: int, tx: int, modulation: str) -> Batch:
     """Frames of square links. Those with more receive antennas are rotated into their channel's range."""
+    return mixed_frames(random, frames, tx, modulation, _SPARE_BITS)[0]
+
+
+def mixed_frames(
+    random: np.random.Generator, frames: int, tx: int, modulation: str, spare_bits: tuple[float, float]
+) -> tuple[Batch, Array]:
+    """The same at any range of SNRs, with the symbols that were sent."""
     symbols = constellation(modulation)
     kinds = [(draw, round(ratio * tx)) for draw in (_spread_spectrum, _few_paths) for ratio in _RX_PER_TX]
     each = -(-frames // len(kinds))
     h = np.concatenate([np.linalg.qr(draw(random, each, rx, tx), mode="r") for draw, rx in kinds])
     h = h[random.permutation(len(h))[:frames]]
     h *= 10 ** (random.normal(0, _GAIN_SPREAD_DB, (frames, 1, tx)) * random.random((frames, 1, 1)) / 20)
-    capacity = 2 * (symbols.bits_per_axis + random.uniform(*_SPARE_BITS, frames))
+    capacity = 2 * (symbols.bits_per_axis + random.uniform(*spare_bits, frames))
     noise_var = _noise_for(np.linalg.svd(h, compute_uv=False) ** 2, capacity)
-    y = (h @ random.choice(symbols.points, (frames, tx, 1)))[..., 0]
+    sent = random.choice(symbols.points, (frames, tx))
+    y = (h @ sent[..., None])[..., 0]
     y += np.sqrt(noise_var)[:, None] * _gaussian(random, (frames, tx))
-    return make_batch(y, h, noise_var * 10 ** (random.normal(0, _MISJUDGED_DB, frames) / 10), modulation)
+    told = noise_var * 10 ** (random.normal(0, _MISJUDGED_DB, frames) / 10)
+    return make_batch(y, h, told, modulation), sent
 
 
 def _gaussian(random: np.random.Generator, shape: Sequence[int]) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 from angle_tables.schedule import Schedule
 from angle_tables.schema import LARGEST_POWER
 from detectors.base.arrays import RealArray
+from detectors.qaoa.form import LayerForm
 from detectors.qaoa.training.objectives import (
     Objective,
     TrainingSet,
@@ -59,7 +60,7 @@ def train(frames: TrainingSet, objective: Objective, first: Schedule) -> Schedul
     """Improve `first` by L-BFGS on exact gradients. Layers that must have no couplings keep none."""
     from scipy.optimize import minimize
 
-    variables = _Variables(frames, first)
+    variables = Variables(frames.form, first)
     first = variables.schedule(variables.origin)
     first_loss, blocks = loss_and_gradients(frames, objective, first)
     first_gradients = np.hstack(blocks := variables.gradients(blocks, first))
@@ -101,14 +102,14 @@ def hard_frames(frames: TrainingSet, angles: Schedule, count: int) -> TrainingSe
     return replace(frames[taken], weights=weights / weights.mean())
 
 
-class _Variables:
+class Variables:
     """A schedule as one vector: γ̃ and β, and for whitened layers log a, k, q and the c that may vary."""
 
-    def __init__(self, frames: TrainingSet, first: Schedule) -> None:
-        self._form, self._depth = frames.form, first.depth
-        self._coupled = np.setdiff1d(np.arange(first.depth), frames.form.uncoupled(first.depth))
+    def __init__(self, form: LayerForm, first: Schedule) -> None:
+        self._form, self._depth = form, first.depth
+        self._coupled = np.setdiff1d(np.arange(first.depth), form.uncoupled(first.depth))
         blocks = [first.gamma, first.beta]
-        if frames.form.is_whitened:
+        if form.is_whitened:
             assert first.whitening is not None
             blocks += [
                 np.log(np.maximum(first.whitening - _LEAST_WHITENING, 1e-3)),

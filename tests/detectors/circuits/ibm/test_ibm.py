@@ -12,6 +12,7 @@ from detectors.circuits.contract import Circuits, CircuitShape
 from detectors.circuits.devices.chains import find_chain
 from detectors.circuits.options import BackendOptions
 from detectors.ising import IsingBatch
+from detectors.qaoa.recursive import RecursiveQAOA
 
 pytestmark = pytest.mark.usefixtures("offline")
 FAKE = {"backend": "ibm", "device": "fake_fez"}
@@ -237,3 +238,20 @@ def test_no_job_is_sent_with_a_journal_that_cannot_be_used(call, stand_in, journ
     with pytest.raises(DetectorError, match="cannot be used"):
         call()
     assert not stand_in.submitted
+
+
+def test_the_rounds_of_rqaoa_share_jobs_stop_at_the_budget_and_resume(stand_in, journal):
+    h = np.random.default_rng(0).normal(size=(6, 20, 4))
+    bits = np.random.default_rng(1).integers(0, 2, (6, 4))
+    y = (h @ (1 - 2 * bits)[..., None])[..., 0]
+
+    def detect(budget):
+        options = REAL | {"budget_seconds": budget}
+        return RecursiveQAOA(shots=64, finish=2, **options).detect(y, h, 0.1)
+
+    with pytest.raises(BudgetExhaustedError):
+        detect(2 * stand_in.seconds_per_job + 2)
+    assert len(stand_in.submitted) == 2
+    assert np.array_equal(detect(600).bits, bits)
+    assert detect(600).stats["circuits"].tolist() == [3] * 6
+    assert len(stand_in.submitted) == 3

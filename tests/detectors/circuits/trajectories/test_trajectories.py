@@ -19,7 +19,7 @@ from detectors.circuits.contract import CircuitShape
 from detectors.circuits.devices.chains import find_chain
 from detectors.circuits.optimum import ground_states, lowest_costs
 from detectors.circuits.options import BackendOptions
-from detectors.circuits.plans import frames_by_plan
+from detectors.circuits.plans import Plan, frames_by_plan
 from detectors.circuits.qiskit import aer
 from detectors.circuits.qiskit.simulated import Simulated
 from detectors.circuits.trajectories import backend
@@ -248,3 +248,45 @@ def test_the_ground_states_are_those_of_brute_force(asymmetric, spins, free):
     assert lowest_costs(problems)[0] == pytest.approx(costs.min())
     np.testing.assert_allclose(costs[strings], costs.min())
     assert (len(set(strings)), weights.sum()) == (min(2**free, 16), 2**free)
+
+
+@pytest.mark.parametrize(
+    ("layers", "options"),
+    [
+        ({"depth": 2, "uncoupled": (0,)}, {"device": "fake_manila", "idle_noise": True}),
+        ({"depth": 2, "uncoupled": (0,)}, {"device": "fake_manila", "routing": "twine"}),
+        ({"depth": 1}, {"device": "fake_manila", "prune": 0.3}),
+        ({"depth": 2, "uncoupled": (0, 1)}, {"device": "fake_manila"}),
+        ({"depth": 3, "uncoupled": (0, 2), "warm": True}, {"depolarizing_1q": 0.02, "depolarizing_2q": 0.05}),
+        ({"depth": 1}, {"depolarizing_2q": 0.03, "readout_error": 0.05, "routing": "twine"}),
+    ],
+)
+def test_votes_from_marginals_have_the_means_of_aers_density_matrix(
+    asymmetric, by_density_matrix, layers, options
+):
+    circuits, shots = asymmetric(5, **layers), 200_000
+    expected = by_density_matrix(circuits, **options) @ (1 - 2 * (np.arange(32)[:, None] >> np.arange(5) & 1))
+    voter = BackendOptions(**options).make_voter(circuits.shape(shots))
+    assert "marginal" in voter.describe(circuits.shape(shots), 1)["votes"]
+    assert voter.votes(circuits, shots, np.ones(1, np.uint64))[0][0] == pytest.approx(
+        expected, abs=4 / shots**0.5
+    )
+
+
+@pytest.mark.parametrize("routing", ["swap", "twine"])
+def test_votes_beyond_64_qubits_meet_a_closed_form(routing):
+    """No angle but the start's is set, so without errors every qubit stays at its pole."""
+    n, shots, flip = 70, 4000, 0.01
+    start = np.where(np.arange(n) % 3, 1.0, -1.0)[None]
+    problems = detectors.IsingBatch(np.zeros((1, n, n)), np.zeros((1, n)), np.zeros(1))
+    circuits = detectors.Circuits(problems, np.zeros((1, 1)), np.zeros((1, 1)), start)
+    noise = {"depolarizing_2q": flip} if routing == "swap" else {"readout_error": flip}
+    voter = BackendOptions(routing=routing, **noise).make_voter(circuits.shape(shots))
+    steps = np.full(n, n - 1)  # gates on each qubit
+    if routing == "twine":
+        places = np.argsort(Simulated(voter.backend.options, Plan.of(circuits.shape(1))).template.order)
+        steps = np.abs(places[:-1] - places[-1])  # parities between each spin and the reference
+    expected = start * (1 - flip * (1 + (routing == "twine"))) ** steps
+    assert voter.votes(circuits, shots, np.ones(1, np.uint64))[0] == pytest.approx(
+        expected, abs=4 / shots**0.5
+    )
