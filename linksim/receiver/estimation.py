@@ -135,7 +135,11 @@ def _checked(answer: Any, shape: tuple[int, ...], *, is_real: bool) -> tuple[Arr
             f"its H must be finite{', real' * is_real} and of shape {shape}; its shape is {h.shape}"
         )
     # An axis is never guessed: a variance for each block would otherwise pass for one for each stream.
-    if error_var.ndim not in (0, len(shape)) or np.iscomplexobj(error_var) or not (error_var >= 0).all():
+    if (
+        error_var.ndim not in (0, len(shape))
+        or np.iscomplexobj(error_var)
+        or not ((error_var >= 0) & (error_var < np.inf)).all()
+    ):
         raise ValueError(
             f"its error variance must be at least 0, and one number or an array of {len(shape)} axes"
         )

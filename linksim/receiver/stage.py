@@ -13,7 +13,8 @@ class Stage(Options):
     @property
     def is_idle(self) -> bool:
         """Whether it would leave every signal as it is, which its defaults must do. It is then left out."""
-        return not self.model_dump(exclude_defaults=True, exclude=self.unused_options)
+        fields, used = type(self).model_fields, self.model_fields_set - self.unused_options
+        return all(getattr(self, key) == fields[key].default for key in used)
 
     @property
     def unused_options(self) -> set[str]:
