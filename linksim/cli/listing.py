@@ -3,6 +3,7 @@
 import json
 import shutil
 import textwrap
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Literal, get_args, get_origin
 
 import typer
@@ -29,8 +30,8 @@ def list_(
     by_name = {key: value for group in classes.values() for key, value in group.items()}
     chosen = name and match_name(name, [*classes, "scenarios", *by_name, *scenarios], "name")
     if chosen in by_name:
-        kind = by_name[chosen]
-        _show(f"{chosen}: {_summary(kind)}", [_option(*named) for named in kind.model_fields.items()])
+        kinds = by_name[chosen]
+        _show(f"{chosen}: {_summary(kinds)}", [_option(*named) for named in _fields(kinds).items()])
         return
     if chosen in scenarios:
         typer.echo(scenarios[chosen].read_text(encoding="utf-8"), nl=False)
@@ -40,8 +41,8 @@ def list_(
             rows = [(key, _opening(path.read_text(encoding="utf-8"))) for key, path in scenarios.items()]
         else:
             rows = [
-                (key, f"{_summary(kind)}\nOptions: {', '.join(kind.model_fields)}")
-                for key, kind in classes[group].items()
+                (key, f"{_summary(kinds)}\nOptions: {', '.join(_fields(kinds))}")
+                for key, kinds in classes[group].items()
             ]
         _show(group.title(), rows + _installed(group))
         typer.echo()
@@ -62,16 +63,16 @@ def _show(title: str, rows: list[tuple[str, str]]) -> None:
             typer.echo(" " * indent + line)
 
 
-def _classes() -> dict[str, dict[str, "type[Options]"]]:
+def _classes() -> dict[str, dict[str, "Sequence[type[Options]]"]]:
+    """By group and name, the classes whose fields are the options."""
     from detectors import registry
     from linksim import channels
-    from linksim.coding.ldpc import LDPC
-    from linksim.scenario.sections import Link, Metrics, Stop, Sweep
+    from linksim.scenario import TABLES
 
     return {
-        "detectors": {name: registry.built_in_class(name) for name in registry.BUILT_IN},
-        "channels": {name: channels.model_class(name) for name in channels.MODELS},
-        "tables": {"link": Link, "sweep": Sweep, "stop": Stop, "code": LDPC, "metrics": Metrics},
+        "detectors": {name: [registry.built_in_class(name)] for name in registry.BUILT_IN},
+        "channels": {name: [channels.model_class(name)] for name in channels.MODELS},
+        "tables": {name: kinds for name, kinds in TABLES.items() if name not in ("", "channel")},
     }
 
 
@@ -86,8 +87,13 @@ def _installed(group: str) -> list[tuple[str, str]]:
     ]
 
 
-def _summary(kind: type) -> str:
-    return " ".join((kind.__doc__ or "").split("\n\n")[0].replace("`", "").split())
+def _summary(kinds: Sequence[type]) -> str:
+    openings = " ".join((kind.__doc__ or "").split("\n\n")[0] for kind in kinds)
+    return " ".join(openings.replace("`", "").split())
+
+
+def _fields(kinds: "Sequence[type[Options]]") -> "dict[str, FieldInfo]":
+    return {key: field for kind in kinds for key, field in kind.model_fields.items()}
 
 
 def _opening(text: str) -> str:

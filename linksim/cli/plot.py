@@ -51,25 +51,43 @@ def plot(
         str | None, _option("--x-limits", "LOW:HIGH", "The range to show. Default: all points.")
     ] = None,
     y_limits: Annotated[str | None, _option("--y-limits", "LOW:HIGH", "Likewise, such as 1e-5:1.")] = None,
+    few_errors: Annotated[
+        bool | None,
+        typer.Option(
+            "--few-errors/--no-few-errors",
+            help="Mark the points that have few errors or none. Default: yes, but not in a journal's style.",
+            show_default=False,
+        ),
+    ] = None,
     maths: Annotated[
         bool, typer.Option("--maths", "--math", help="Set $...$ in labels as formulas.")
     ] = False,
 ) -> None:
     """Draw a run's plots again, overlay runs and outside curves, or make a figure for a paper."""
     from linksim.report import PLOT_SUFFIXES, names_folder, write_custom, write_plots
+    from linksim.report.plots.charts import LEFT_OUT
     from linksim.report.plots.options import figure_options
 
     if no_title and title is not None:
         raise InputError("--title and --no-title contradict each other; keep one")
     limits = _ends(x_limits, "--x-limits"), _ends(y_limits, "--y-limits")
     options = figure_options(
-        style, False if no_title else title, maths, _inches(size), label, x_label, y_label, *limits
+        style,
+        False if no_title else title,
+        maths,
+        _inches(size),
+        label,
+        x_label,
+        y_label,
+        *limits,
+        few_errors,
     )
     target = f"{default_folder(sources)}/" if out is None else out
     # Limits and the labels of axes suit one plot, not all of a run's.
     chooses = where or any(one is not None for one in (x, y, x_label, y_label, *limits))
     if not chooses and names_folder(target, PLOT_SUFFIXES):
-        paths, caption = write_plots(sources, Path(target), options), ""
+        paths = write_plots(sources, Path(target), options)
+        caption = "" if options.few_errors else LEFT_OUT
     else:
         paths, caption = write_custom(sources, target, x, y, where or (), options)
     for path in paths:

@@ -13,7 +13,6 @@ from detectors.base.errors import InputError
 from linksim.files.writing import new_file
 from linksim.report.overlays import CurveOrigin, opened, records_from
 from linksim.report.page import page_of
-from linksim.report.plots.charts import Chart
 from linksim.report.plots.custom import Conditions, conditions_of, custom_chart
 from linksim.report.plots.layout import figure_of
 from linksim.report.plots.options import FigureOptions, StyleSource, check_labels, figure_options
@@ -44,6 +43,7 @@ def figure(
     y_label: str | None = None,
     x_limits: Sequence[float] | None = None,
     y_limits: Sequence[float] | None = None,
+    few_errors: bool | None = None,
 ) -> StyledFigure:
     """One plot as a Matplotlib figure, which a notebook displays.
 
@@ -63,6 +63,8 @@ def figure(
         y_label: Likewise.
         x_limits: The lowest and the highest value to show. Default: all points.
         y_limits: Likewise.
+        few_errors: Whether to mark the points with few errors or none. Default: yes, but not in a journal's
+            style, where they could pass for an error floor.
 
     The figure's `savefig` also takes a name that ends in .tex, for pgfplots source. Without a title, its
     `caption` says what the title and the key would have said.
@@ -73,19 +75,27 @@ def figure(
     3.5
     """
     more = [overlay] if isinstance(overlay, RunData | str | os.PathLike) else list(overlay)
-    options = figure_options(style, title, maths, size, labels, x_label, y_label, x_limits, y_limits)
+    options = figure_options(
+        style, title, maths, size, labels, x_label, y_label, x_limits, y_limits, few_errors
+    )
     _, chart = custom_chart(records_from([*results, *more]), x, y, conditions_of(where))
     check_labels(options, [chart])
     drawn = figure_of(chart, options)
     drawn.as_pgfplots = partial(source_of, chart, options)
-    drawn.caption = _caption(chart, options)
+    drawn.caption = options.caption(chart)
     return drawn
 
 
 def write_plots(
     results: Sequence[CurveOrigin], directory: str | os.PathLike[str], look: FigureOptions | None = None
 ) -> list[Path]:
-    """Write ber.png and ber.svg, and the other plots that suit what was swept. Returns their paths."""
+    """Write ber.png and ber.svg, and the other plots that suit what was swept. Returns their paths.
+
+    >>> import pathlib
+    >>> _ = pathlib.Path("theory.csv").write_text("snr_db,ber\\n0,0.079\\n4,0.013")
+    >>> [path.name for path in write_plots(["theory.csv"], "plots")]
+    ['ber.png', 'ber.svg']
+    """
     directory = Path(directory)
     options, sources = look or FigureOptions(), [opened(source) for source in results]
     charts = standard_charts(records_from(sources))
@@ -105,7 +115,15 @@ def write_plot(
     y: str | None = None,
     where: Conditions = (),
 ) -> list[Path]:
-    """Write one plot to a .png, .svg, .pdf or .tex file, or into a folder. Returns the paths."""
+    """Write one plot to a .png, .svg, .pdf or .tex file, or into a folder. Returns the paths.
+
+    `x`, `y` and `where` are as in `figure`.
+
+    >>> import pathlib
+    >>> _ = pathlib.Path("theory.csv").write_text("snr_db,ber\\n0,0.079\\n4,0.013")
+    >>> [path.name for path in write_plot(["theory.csv"], "theory.tex")]
+    ['theory.tex']
+    """
     return write_custom(results, os.fspath(out), x, y, conditions_of(where), FigureOptions())[0]
 
 
@@ -128,7 +146,7 @@ def write_custom(
             file.write(source.encode())
     else:
         _write(figure_of(chart, options), paths)
-    return paths, _caption(chart, options)
+    return paths, options.caption(chart)
 
 
 def names_folder(typed: str, suffixes: Sequence[str]) -> bool:
@@ -148,13 +166,14 @@ def names_folder(typed: str, suffixes: Sequence[str]) -> bool:
 
 
 def write_report(results: Sequence[RunData], path: str | os.PathLike[str]) -> None:
-    """Write the report as one HTML file that works offline."""
+    """Write the report as one HTML file that works offline. Several runs are overlaid.
+
+    >>> import linksim
+    >>> link = {"link": {"tx": 2}, "channel": {"model": "rayleigh"}, "sweep": {"snr_db": [0, 6]}}
+    >>> write_report([linksim.run(link | {"detector": ["mmse"]}, workers=1)], "report.html")
+    """
     with new_file(Path(path), (".html", ".htm"), overwrite=True) as file:
         file.write(page_of(results).encode())
-
-
-def _caption(chart: Chart, options: FigureOptions) -> str:
-    return "" if options.title else f"{chart.subtitle}{'.' if chart.subtitle else ''} {chart.key}".strip()
 
 
 def _png_and_svg(directory: Path, name: str) -> list[Path]:

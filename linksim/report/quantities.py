@@ -8,6 +8,8 @@ from linksim.report.records import printable
 SNR_COLUMNS = ("snr_db", "snr_linear", "ebno_db")
 # Not a column: the block error rate with a curve for each pass.
 BY_PASS = "bler_by_pass"
+# Along x, detectors that need no device join this column with their measured times.
+DEVICE_TIME = "device_seconds_per_frame"
 _NAMES = {
     "snr_db": "SNR (dB)",
     "snr_linear": "SNR (linear)",
@@ -20,6 +22,14 @@ _NAMES = {
     "coherence": "Coherence (frames)",
     "pilots": "Pilots",
     "profile": "Channel profile",
+    "length": "Pilot symbols",
+    "inr_db": "Interference over noise (dB)",
+    "streams": "Interfering streams",
+    "estimator": "Channel estimator",
+    "interpolation": "Interpolation",
+    "covariance": "Covariance of interference and noise",
+    "adc_bits": "ADC bits",
+    "noise_var_offset_db": "Offset of the noise variance (dB)",
     "code_k": "Information bits of a codeword",
     "mcs": "MCS index",
     "pass": "Pass",
@@ -46,6 +56,10 @@ def name_of(column: str, *, maths: bool = False) -> str:
     return (maths and _NAMES_IN_MATHS.get(column)) or _NAMES.get(column) or printable(column)
 
 
+def x_name_of(column: str, *, maths: bool = False) -> str:
+    return "Time for each frame (s)" if column == DEVICE_TIME else name_of(column, maths=maths)
+
+
 def name_in_sentence(column: str) -> str:
-    name = name_of(column)
+    name = x_name_of(column)
     return name[0].lower() + name[1:] if re.match(r"[A-Z][a-z]{2}", name) else name

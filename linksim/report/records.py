@@ -70,6 +70,8 @@ class Record:
     swept: Mapping[str, str] = field(default_factory=dict)
     """For each of those that has several values, its words in the label, such as "depth=2"."""
     traits: Traits = field(default_factory=Traits)
+    receiver: Mapping[str, str] = field(default_factory=dict)
+    """The same words for each option of its receiver, swept or not."""
     run: str = ""
     """Empty unless several runs are overlaid."""
     result: SeriesResult | None = None
@@ -80,9 +82,21 @@ class Record:
     def label(self) -> str:
         return in_run(self.run, self.row["detector"])
 
-    def label_without(self, option: str) -> str:
-        rest = self.row["detector"].removeprefix(self.family)
-        return in_run(self.run, self.family + rest.replace(f" {self.swept[option]}", "", 1))
+    def without(self, *options: str) -> "Record":
+        """The same, but with a label that does not name these options."""
+        family, rest = self.family, self.row["detector"].removeprefix(self.family)
+        for option in options:
+            words = f" {self.swept.get(option) or self.receiver[option]}"
+            if option in self.swept:
+                rest = rest.replace(words, "", 1)
+            else:
+                family = family.replace(words, "", 1)
+        swept, receiver = (
+            {option: words for option, words in named.items() if option not in options}
+            for named in (self.swept, self.receiver)
+        )
+        row = self.row | {"detector": family + rest}
+        return replace(self, row=row, family=family, swept=swept, receiver=receiver)
 
     @property
     def is_reference(self) -> bool:
@@ -142,34 +156,19 @@ def records_of(results: Sequence[RunData]) -> list[Record]:
 
 def _record(run: str, stored: StoredRun, result: SeriesResult) -> Record:
     about, columns = result.about, result.option_columns
-    swept = {
-        column: f"{name}={value_text(about.options[name])}"
-        for column, name in columns.items()
-        if name in about.swept
-    }
+    words = {column: f"{name}={value_text(about.options[name])}" for column, name in columns.items()}
+    swept = {column: words[column] for column, name in columns.items() if name in about.swept}
+    receiver = {column: words[column] for column, name in columns.items() if name in about.receiver_options}
     place = about.family, stored.name, stored.snr_column, Link.of(about)
-    return Record(result.row, *place, list(columns), swept, about.traits, run, result, stored)
+    return Record(result.row, *place, list(columns), swept, about.traits, receiver, run, result, stored)
 
 
-def by_pass(records: Sequence[Record]) -> list[Record]:
-    """A record for each pass, as if "pass" were a swept option and `bler` the rate after it."""
-    return [one for record in records for one in _passes(record) or [record]]
-
-
-def _passes(record: Record) -> list[Record]:
-    return [
-        replace(
-            record,
-            row=record.row
-            | {"detector": f"{record.row['detector']} pass={number}", "pass": number}
-            | {"bler": found.value, "bler_low": found.low, "bler_high": found.high}
-            | {BLER.evidence_column: found.evidence},
-            options=[*record.options, "pass"],
-            swept={**record.swept, "pass": f"pass={number}"},
-            result=record.result and replace(record.result, estimates={BLER.name: found}),
-        )
-        for number, found in record.by_pass.items()
-    ]
+def receiver_names(records: Sequence[Record]) -> list[str]:
+    """For each record, the words that tell its receiver from the others'."""
+    ours = [record.receiver for record in records if not record.is_reference]
+    options = dict.fromkeys(option for receiver in ours for option in receiver)
+    varied = [option for option in options if len({receiver.get(option) for receiver in ours}) > 1]
+    return [" ".join(filter(None, map(record.receiver.get, varied))) for record in records]
 
 
 def run_names(results: Sequence[RunData]) -> list[str]:

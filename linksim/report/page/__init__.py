@@ -13,8 +13,10 @@ from linksim.metrics import ErrorRate, metric_for
 from linksim.metrics.statistics import FEW_ERRORS
 from linksim.report.page import comparisons, curve_tables
 from linksim.report.page.figures import chart_figures, map_figures
+from linksim.report.page.methods import methods_of
 from linksim.report.plots.charts import Chart
 from linksim.report.plots.standard import standard_charts
+from linksim.report.quantities import metrics_of
 from linksim.report.records import printable, records_of, run_names, snr_column, title_of
 from linksim.results.data import RunData
 from linksim.results.runs import UNFINISHED
@@ -32,12 +34,16 @@ def page_of(results: Sequence[RunData]) -> str:
         title=title_of(records),
         runs=[_run(name, one) for name, one in zip(run_names(results), results, strict=True)],
         figures={section: chart_figures(found) for section, found in charts.items()},
+        link_metrics=[one for one in metrics_of("link") if one.name in charts["link"]],
         maps=map_figures(results),
         thresholds=comparisons.threshold_tables(results, snr),
         comparisons=comparisons.comparison_tables(results, snr),
         significance=comparisons.SIGNIFICANCE,
         few_errors=FEW_ERRORS,
         times=curve_tables.time_tables(records),
+        device_times=curve_tables.device_tables(records),
+        time_metrics=metrics_of("time"),
+        has_estimates=any(one.is_estimated for chart in charts["rates"].values() for one in chart.estimates),
         circuits=curve_tables.circuit_tables(records),
         diagnostics=curve_tables.diagnostic_tables(records),
         counts=curve_tables.count_tables(records),
@@ -70,6 +76,8 @@ def _run(name: str, results: RunData) -> dict[str, Any]:
         "frames": f"{sum(entry.counts.frames for entry in stored.entries):,}",
         "warnings": results.warnings,
         "notes": results.notes,
+        "methods": methods_of(stored, records_of([results])),
+        "inputs": stored.details.inputs,
         "scenario": _as_toml(stored.scenario),
         "versions": stored.versions,
         "digests": list(digests.values()),

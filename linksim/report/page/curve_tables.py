@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from detectors.facts import heading
-from linksim.metrics import BER, BLER, FER, ErrorRate, Metric, metric_for
+from linksim.metrics import BER, BLER, FER, ErrorRate, Estimate, Metric, metric_for
 from linksim.report.page.tables import (
     NOTHING,
     Table,
@@ -51,6 +51,23 @@ def time_tables(records: Sequence[Record]) -> list[Table]:
             texts = [*map(duration, (mean, min(each), max(each))), _TIMED[record.traits.timed]]
             rows.append((record, list(map(TableValue, texts))))
     return _table("", ["Mean", "Fastest point", "Slowest point", "Time of"], rows)
+
+
+def device_tables(records: Sequence[Record]) -> list[Table]:
+    snr, metrics = snr_column(records), metrics_of("time")
+    rows = [
+        (record, [_level(record, snr), *map(_seconds, found)])
+        for record in records
+        if any(found := [record.estimate(metric.name) for metric in metrics])
+    ]
+    return _table("On the device", [name_of(snr), *(metric.heading for metric in metrics)], rows)
+
+
+def _seconds(found: Estimate | None) -> TableValue:
+    if found is None:
+        return TableValue(NOTHING)
+    span = f"{duration(found.low)} to {duration(found.high)}" if found.low < found.high else ""
+    return TableValue(duration(found.value), span)
 
 
 def circuit_tables(records: Sequence[Record]) -> list[Table]:
@@ -118,7 +135,7 @@ def _count(record: Record, column: str) -> TableValue:
     found, metric = record.estimate(column), metric_for(column)
     if found is None or metric is None:
         return TableValue(plain(found.value) if found else NOTHING)
-    if not isinstance(metric, ErrorRate):
+    if metric.scale != "log":
         value, low, high = (signed(f"{figure:z.3f}") for figure in (found.value, found.low, found.high))
         return TableValue(value, f"{low} to {high}" if found.low < found.high else "")
     if found.is_bound:
@@ -126,7 +143,8 @@ def _count(record: Record, column: str) -> TableValue:
     if found.is_rough:
         span = f"{scientific(found.low, 2)} to {scientific(found.high, 2)}"
         return TableValue(span, "few errors", is_weak=True)
-    return TableValue(scientific(found.value), f"{scientific(found.low)} to {scientific(found.high)}")
+    span = f"{scientific(found.low)} to {scientific(found.high)}" if found.low < found.high else ""
+    return TableValue(scientific(found.value), span, remark="estimated" * found.is_estimated)
 
 
 def _level(record: Record, snr: str) -> TableValue:

@@ -13,7 +13,7 @@ from matplotlib.transforms import Affine2D
 from linksim.report.plots.charts import Chart
 from linksim.report.plots.layout import panel_figure
 from linksim.report.plots.line_styles import LineStyle
-from linksim.report.plots.lines import FAINT, has_line, is_measured
+from linksim.report.plots.lines import FAINT, Sample, legend_of
 from linksim.report.plots.options import FigureOptions
 from linksim.report.plots.site_map import map_figure, maps_of
 from linksim.report.plots.styled_figure import StyledFigure, images_of
@@ -54,7 +54,7 @@ def _chart_figure(name: str, chart: Chart, is_alone: bool) -> dict[str, Any]:
         "is_alone": is_alone,
         "subtitle": chart.subtitle,
         "panels": panels,
-        "legend": [_sample(chart, label, style) for label, style in chart.legend],
+        "legend": [_sample(one, one.style) for one in legend_of(chart) if one.style],
         "note": f"{chart.key} {chart.footnote}".strip(),
     }
 
@@ -94,7 +94,7 @@ def _encoded(figure: StyledFigure) -> str:
     return base64.b64encode(images_of(figure, ["svg"])[0]).decode()
 
 
-def _sample(chart: Chart, label: str, style: LineStyle) -> dict[str, Any]:
+def _sample(sample: Sample, style: LineStyle) -> dict[str, Any]:
     """What the template needs to draw a legend's line and marker, in points."""
     marker = MarkerStyle(style.marker)
     to_points = marker.get_transform() + Affine2D().scale(style.marker_size, -style.marker_size)
@@ -103,10 +103,10 @@ def _sample(chart: Chart, label: str, style: LineStyle) -> dict[str, Any]:
         for numbers, code in marker.get_path().iter_segments(to_points, simplify=False)
     )
     return {
-        "label": label,
+        "label": sample.label,
         "colour": style.colour,
-        "opacity": 1 if is_measured(chart, label) else FAINT,
-        "has_line": has_line(chart, label),
+        "opacity": FAINT if sample.is_faint else 1,
+        "has_line": sample.has_line,
         "dashes": " ".join(f"{1.3 * length:.1f}" for length in style.dashes) or "none",
         "marker": outline,
         "fill": style.colour if style.is_filled else "white",

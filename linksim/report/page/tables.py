@@ -17,6 +17,8 @@ class TableValue:
     """Shown smaller, beneath."""
     is_weak: bool = False
     """It is no measurement, and is set apart from those."""
+    remark: str = ""
+    """Shown last, and stressed."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,15 +1,16 @@
 """The chart that a user asks for with --x, --y and --where."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 from detectors.base.errors import InputError
 from detectors.base.options import find_name, match_name, shown
 from linksim.report.plots.charts import Chart, chart_of
+from linksim.report.plots.panels import is_chosen
+from linksim.report.plots.regrouping import by_pass
 from linksim.report.plots.standard import check_outside_curves, file_name, first_rate, swept_axes
 from linksim.report.quantities import BY_PASS
-from linksim.report.records import Record, by_pass, columns_of, is_number
+from linksim.report.records import Record, columns_of, is_number
 
 Conditions = str | Sequence[str] | Mapping[str, Any]
 
@@ -52,7 +53,7 @@ def custom_chart(
 def _column(records: Sequence[Record], name: str, flag: str) -> str:
     column = match_name(name, columns_of(records), f"column for {flag}:")
     found = [one for record in records if (one := record.row.get(column)) is not None]
-    may_be_names = flag == "--x" and any(column in record.settings for record in records)
+    may_be_names = flag == "--x" and is_chosen(records, column)
     if found and not any(map(is_number, found)) and not may_be_names:
         raise InputError(
             f"{flag} {column}: that column holds no numbers; choose one that does, or use it in --where"
@@ -87,10 +88,11 @@ def _filtered(records: Sequence[Record], conditions: Sequence[str]) -> list[Reco
 
 
 def _values_of(record: Record, column: str) -> list[Any]:
-    """What a value may equal. A detector's label also stands for the curves of all its passes."""
+    """What a value may equal. A detector's label also stands for all its passes or receivers."""
     one = record.row.get(column)
-    if column == "detector" and "pass" in record.swept:
-        return [replace(record, run="").label_without("pass"), one]
+    if column == "detector":
+        alone = [record.without(*options) for options in ({"pass"} & record.swept.keys(), record.receiver)]
+        return [*(other.row[column] for other in alone), one]
     return [] if one is None else [one]
 
 

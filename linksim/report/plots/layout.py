@@ -14,7 +14,7 @@ from linksim.report.plots.options import FigureOptions, Limits
 from linksim.report.plots.scales import fine_grid, limit, set_x_scale, set_y_scale
 from linksim.report.plots.styled_figure import StyledFigure
 from linksim.report.plots.typesetting import Typesetter, fonts_for, points
-from linksim.report.quantities import name_of
+from linksim.report.quantities import name_of, x_name_of
 from linksim.report.records import printable
 
 # In inches: a figure's own width for one, two and three columns of panels, and the narrowest column.
@@ -51,9 +51,9 @@ class Plan:
 def plan_of(chart: Chart, options: FigureOptions, *, for_tex: bool = False, has_legend: bool = True) -> Plan:
     """Call it while the options are applied. It chooses the fonts too."""
     chart = options.worded(lines.in_style_colours(chart))
-    x_label = printable(options.x_label or name_of(chart.x, maths=options.maths))
+    x_label = printable(options.x_label or x_name_of(chart.x, maths=options.maths))
     y_label = printable(options.y_label or name_of(chart.y, maths=options.maths))
-    labels = [*(label for label, _ in chart.legend), *lines.signs_in(chart)] if has_legend else []
+    labels = [sample.label for sample in lines.legend_of(chart)] if has_legend else []
     headings = [panel.title for panel in chart.panels]
     fonts = fonts_for("".join([chart.title, chart.subtitle, x_label, y_label, *labels, *headings]))
     if not rcParams["text.usetex"]:
@@ -196,7 +196,7 @@ def _draw_panel(axes: Axes, plan: Plan, panel: Panel, heading: str, *, is_first:
 
 def _add_legend(body: SubFigure, plan: Plan) -> None:
     legend = body.legend(
-        lines.samples(plan.chart),
+        list(map(lines.sample_line, lines.legend_of(plan.chart))),
         # Some Matplotlib releases drop a label that begins with an underscore, so the text is set afterwards.
         ["label"] * len(plan.legend),
         loc="outside lower center",

@@ -1,17 +1,23 @@
-"""How curves are told apart: a hue and a dash for each family, a shade and a marker for each curve."""
+"""How curves are told apart: a hue and a dash for each family, a shade and a marker for each curve.
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+Where each detector comes with several receivers, colour and marker tell the one, and dashes the other.
+"""
 
-from linksim.report.records import Record, grouped
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from linksim.report.records import Record, grouped, receiver_names
 
 # From two colour-blind-safe sets: Okabe and Ito's, without its yellow, and Paul Tol's muted one.
 _HUES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#332288", "#e69f00", "#56b4e9", "#882255", "#999933")
 # Samples of the viridis map, from light to dark, for a family that has a plot to itself.
 _RAMP = ("#7ad151", "#22a884", "#2a788e", "#414487", "#440154")
-_BLACK = "#000000"
+_BLACK, _GREY = "#000000", "#555555"
 # Lengths of ink and gap, in line widths.
 _DASHES = ((), (5, 2), (6, 1.5, 1, 1.5), (2.5, 1.8), (6, 1.5, 1, 1.5, 1, 1.5), (10, 2.5), (1, 1.5))
+# The same, with those first that differ most.
+_FACTOR_DASHES, _CLEAR_DASHES = [_DASHES[k] for k in (0, 1, 6, 2, 5, 4, 3)], 4
 # Shape, size in points, and whether it is filled. None points down, as the arrow of an upper bound does.
 _MARKERS = (
     *(
@@ -32,6 +38,7 @@ _MARKERS = (
     ),
     ("<", 6.0, True),
 )
+_SHAPES = list({shape: size for shape, size, _ in _MARKERS}.items())
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,22 +50,62 @@ class LineStyle:
     is_filled: bool
 
 
-def styles_for(curves: Sequence[Record]) -> list[LineStyle]:
-    """A style for each curve, given by one of its records. In an overlay the dash tells the run."""
-    families = list(dict.fromkeys(curve.family for curve in curves))
-    exact = next((curve.family for curve in curves if curve.traits.is_exact), None)
-    coloured = [family for family in families if family != exact]
+Factors = tuple[tuple[str, LineStyle], tuple[str, LineStyle]]
+"""Two entries of a legend: what a curve's colour and marker stand for, and what its dashes do."""
+
+
+def styles_for(
+    curves: Mapping[str, Record], *, is_joined: bool = True
+) -> tuple[dict[str, LineStyle], dict[str, Factors]]:
+    """For each curve, given by its label and one of its records: its style, and its factors if it has any."""
+    records = list(curves.values())
+    bare = [record.without(*record.receiver) for record in records]
+    detectors, receivers = [one.label for one in bare], receiver_names(records)
+    many, few = len(set(receivers)), len(set(detectors))
+    # Colours are told apart more easily than dashes, so they go to the receivers if those are many.
+    by_receiver = many > few and (few == 1 or many > _CLEAR_DASHES)
+    coloured, dashed = (receivers, detectors) if by_receiver else (detectors, receivers)
+    if few == len(records) or len(set(dashed)) > len(_FACTOR_DASHES) or not is_joined:
+        return dict(zip(curves, _by_family(records), strict=True)), {}
+
+    first = dict(zip(coloured, bare, strict=True))
+    colours = _hues(len(first)) if by_receiver else [one.colour for one in _by_family(list(first.values()))]
+    marked = {
+        name: LineStyle(colour, (), *shape, True)
+        for name, colour, shape in zip(first, colours, itertools.cycle(_SHAPES))
+    }
+    # What has no name of its own gets the solid line, which the other entries of the legend show.
+    names = sorted(dict.fromkeys(dashed), key=bool)
+    lines = {name: LineStyle(_GREY, _FACTOR_DASHES[k], "o", 5.0, k % 2 == 0) for k, name in enumerate(names)}
+    styles, factors = {}, {}
+    for label, one, other in zip(curves, coloured, dashed, strict=True):
+        styles[label] = replace(marked[one], dashes=lines[other].dashes, is_filled=lines[other].is_filled)
+        factors[label] = (one or "default receiver", marked[one]), (other, replace(lines[other], marker=""))
+    return styles, factors
+
+
+def _hues(count: int) -> list[str]:
+    if count <= len(_HUES):
+        return list(_HUES[:count])
+    return [_shade(_BLACK, rank, count, is_alone=True) for rank in range(count)]
+
+
+def _by_family(curves: Sequence[Record]) -> list[LineStyle]:
+    """In an overlay the dash tells the run."""
+    # A control is there to be compared with the rest of its family, so it must not look like them.
+    tested = {curve.family for curve in curves if not curve.traits.is_control}
+    kinds = [(curve.family, curve.traits.is_control and curve.family in tested) for curve in curves]
+    exact = next((kind for kind, curve in zip(kinds, curves, strict=True) if curve.traits.is_exact), None)
+    coloured = [kind for kind in dict.fromkeys(kinds) if kind != exact]
     runs = list(dict.fromkeys(curve.run for curve in curves))
     styles = {}
-    for (run, family), members in grouped(
-        range(len(curves)), lambda k: (curves[k].run, curves[k].family)
-    ).items():
-        hue = _BLACK if family == exact else _HUES[coloured.index(family) % len(_HUES)]
-        by_family = 0 if family == exact else coloured.index(family) + (exact is not None)
+    for (run, kind), members in grouped(range(len(curves)), lambda k: (curves[k].run, kinds[k])).items():
+        hue = _BLACK if kind == exact else _HUES[coloured.index(kind) % len(_HUES)]
+        by_family = 0 if kind == exact else -1 if kind[1] else coloured.index(kind) + (exact is not None)
         dashes = _DASHES[(runs.index(run) if len(runs) > 1 else by_family) % len(_DASHES)]
         for rank, position in enumerate(members):
             marker = _MARKERS[position % len(_MARKERS)]
-            colour = _shade(hue, rank, len(members), is_alone=coloured == [family])
+            colour = _shade(hue, rank, len(members), is_alone=coloured == [kind])
             styles[position] = LineStyle(colour, dashes, *marker)
     return [styles[position] for position in range(len(curves))]
 

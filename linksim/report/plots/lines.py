@@ -1,14 +1,15 @@
 """A panel's lines, bars and arrows. Matplotlib draws them here, and pgfplots from the same places.
 
 Only a measured point is on a curve. A point with no errors or few stands apart from it, and is marked at its
-interval's upper end, never at the rate that happened to be counted.
+interval's upper end, never at the rate that happened to be counted. An estimated point has a ring.
 """
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 from matplotlib import rcParams, rcParamsDefault
 from matplotlib.axes import Axes
@@ -22,8 +23,9 @@ from linksim.report.plots.charts import Chart, Panel, Trace
 from linksim.report.plots.line_styles import LineStyle
 from linksim.report.records import grouped
 
-NO_ERRORS = "no errors (bound)"
-SOME_ERRORS = "few errors (range)"
+Sign = Literal["estimated", "bound", "interval"]
+_SIGNS = {"estimated": "estimated", "bound": "no errors (bound)", "interval": "few errors (range)"}
+_MOST_NAMED_IN_FULL = 8
 # A level line's ends, as a share of the axis from either side.
 _LEVEL_INSET = 0.04
 # In points: how far apart marks at one x stand, and the most that all of them may take.
@@ -34,6 +36,8 @@ _CATEGORY_STEP = 8.0
 FAINT = 0.45
 # The band of a point with few errors: its strength, and its width in points.
 BAND_STRENGTH, BAND_WIDTH = 0.28, 4.0
+# The diameter of the ring around an estimated point, in points.
+RING = 10.5
 SIGN_COLOUR = "#808080"
 _MOVE, _LINE = Path.MOVETO, Path.LINETO
 _ARROW = Path([(0, 0), (0, -1), (-0.17, -0.72), (0, -1), (0.17, -0.72)], [_MOVE, _LINE, _MOVE, _LINE, _LINE])
@@ -105,26 +109,36 @@ def placed_traces(chart: Chart, panel: Panel, axes: Axes) -> list[PlacedTrace]:
     ]
 
 
-def is_measured(chart: Chart, label: str) -> bool:
-    """Whether the curve has any point that is a measurement."""
-    return any(
-        found.is_measured for trace in chart.traces if trace.label == label for found in trace.estimates
-    )
+@dataclass(frozen=True, slots=True)
+class Sample:
+    """An entry of the legend. Without a style it explains a sign."""
+
+    label: str
+    style: LineStyle | None = None
+    has_line: bool = False
+    is_faint: bool = False
+    sign: Sign | None = None
 
 
-def has_line(chart: Chart, label: str) -> bool:
-    """Whether the legend should show a line for this curve. One of bounds alone is no curve."""
-    is_level = any(trace.level for trace in chart.traces if trace.label == label)
-    return is_measured(chart, label) and (is_level or not chart.categories)
-
-
-def signs_in(chart: Chart) -> list[str]:
-    """The legend's entries for the marks that are not measurements."""
-    used = {
-        NO_ERRORS: any(found.is_bound for found in chart.estimates),
-        SOME_ERRORS: any(found.is_rough for found in chart.estimates),
+def legend_of(chart: Chart) -> list[Sample]:
+    """The curves, or if those are many their factors; then the signs that are in use."""
+    samples = []
+    for label, style in chart.legend:
+        traces = [trace for trace in chart.traces if trace.label == label]
+        is_measured = any(found.is_measured for trace in traces for found in trace.estimates)
+        # A curve of bounds alone has no line, and points along an axis of names have none.
+        is_joined = not chart.categories or any(trace.level for trace in traces)
+        samples.append(Sample(label, style, is_measured and is_joined, not is_measured))
+    if chart.factors and len(samples) > _MOST_NAMED_IN_FULL:
+        pairs = [chart.factors[label] for label, _ in chart.legend]
+        factors = dict.fromkeys(entry for side in zip(*pairs, strict=True) for entry in side if entry[0])
+        samples = min(samples, [Sample(name, style, has_line=True) for name, style in factors], key=len)
+    used: dict[Sign, bool] = {
+        "estimated": any(found.is_estimated for found in chart.estimates),
+        "bound": any(found.is_bound for found in chart.estimates),
+        "interval": any(found.is_rough for found in chart.estimates),
     }
-    return [sign for sign, applies in used.items() if applies]
+    return samples + [Sample(_SIGNS[sign], sign=sign) for sign, applies in used.items() if applies]
 
 
 def in_style_colours(chart: Chart) -> Chart:
@@ -133,15 +147,19 @@ def in_style_colours(chart: Chart) -> Chart:
     colours = cycle.by_key().get("color")
     if not colours or cycle == rcParamsDefault["axes.prop_cycle"]:
         return chart
-    styles = {
-        label: replace(style, colour=to_hex(colours[k % len(colours)]))
-        for k, (label, style) in enumerate(chart.legend)
+    owners = {label: chart.factors[label][0][0] if chart.factors else label for label, _ in chart.legend}
+    taken = dict(zip(dict.fromkeys(owners.values()), itertools.cycle(map(to_hex, colours))))
+    styles = {label: replace(style, colour=taken[owners[label]]) for label, style in chart.legend}
+    factors = {
+        label: ((name, replace(style, colour=taken[name])), dashed)
+        for label, ((name, style), dashed) in chart.factors.items()
+        if label in styles
     }
     panels = tuple(
         replace(panel, traces=tuple(replace(trace, style=styles[trace.label]) for trace in panel.traces))
         for panel in chart.panels
     )
-    return replace(chart, panels=panels, legend=tuple(styles.items()))
+    return replace(chart, panels=panels, legend=tuple(styles.items()), factors=factors)
 
 
 def marker_scale() -> float:
@@ -171,23 +189,16 @@ def _thin(colour: str) -> dict[str, Any]:
     }
 
 
-def samples(chart: Chart) -> list[Line2D]:
-    """For the legend: one for each curve, then one for each of `signs_in(chart)`."""
-    lines = [
-        Line2D(
-            [],
-            [],
-            alpha=1 if is_measured(chart, label) else FAINT,
-            **_properties(style, is_joined=has_line(chart, label)),
-        )
-        for label, style in chart.legend
-    ]
-    for sign in signs_in(chart):
-        properties: dict[str, Any] = _thin(SIGN_COLOUR) | {"marker": _SIGN_ARROW}
-        if sign != NO_ERRORS:
-            properties |= {"marker": "|", "markeredgewidth": BAND_WIDTH * marker_scale(), "alpha": FAINT}
-        lines.append(Line2D([], [], markersize=9 * marker_scale(), ls="", **properties))
-    return lines
+def sample_line(sample: Sample) -> Line2D:
+    if sample.style:
+        alpha = FAINT if sample.is_faint else 1
+        return Line2D([], [], alpha=alpha, **_properties(sample.style, is_joined=sample.has_line))
+    properties: dict[str, Any] = _thin(SIGN_COLOUR) | {
+        "marker": _SIGN_ARROW if sample.sign == "bound" else "o"
+    }
+    if sample.sign == "interval":
+        properties |= {"marker": "|", "markeredgewidth": BAND_WIDTH * marker_scale(), "alpha": FAINT}
+    return Line2D([], [], markersize=9 * marker_scale(), ls="", **properties)
 
 
 def draw(axes: Axes, placed: PlacedTrace) -> None:
@@ -218,6 +229,8 @@ def draw(axes: Axes, placed: PlacedTrace) -> None:
         line(bars(group), shift, "_intervals", marker="_", markersize=4 * scale, linestyle="-", **thin)
         places = placed.line if placed.is_joined else [(point.x, point.found.value) for point in group]
         line(places, shift, label, **_properties(style, is_joined=placed.is_joined))
+        estimated = [(point.x, point.found.value) for point in group if point.found.is_estimated]
+        line(estimated, shift, "_rings", marker="o", markersize=RING * scale, linestyle="", **thin)
     for shift, group in grouped(placed.unsure, lambda point: point.shift).items():
         bounds = [(point.x, point.found.high) for point in group if point.found.is_bound]
         line(bounds, shift, "_arrows", marker=_ARROW, markersize=30 * scale, linestyle="", **thin)

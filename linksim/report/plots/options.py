@@ -15,7 +15,9 @@ import matplotlib.style
 
 from detectors.base.errors import InputError
 from detectors.base.options import match_name, shown
-from linksim.report.plots.charts import Chart
+from linksim.report.plots.charts import Chart, measured_only
+from linksim.report.plots.line_styles import LineStyle
+from linksim.report.plots.lines import legend_of
 from linksim.report.records import is_number, printable
 
 StyleSource = str | os.PathLike[str] | Mapping[str, Any]
@@ -100,6 +102,8 @@ class FigureOptions:
     y_label: str | None = None
     x_limits: Limits | None = None
     y_limits: Limits | None = None
+    few_errors: bool = True
+    """Whether points with few errors or none are marked."""
 
     @contextmanager
     def applied(self) -> Iterator[None]:
@@ -116,19 +120,45 @@ class FigureOptions:
             yield
 
     def worded(self, chart: Chart) -> Chart:
-        """The chart with the title and the labels that were asked for."""
-        if self.title is False:
-            chart = replace(chart, title="", subtitle="", key="")
-        elif isinstance(self.title, str):
-            chart = replace(chart, title=printable(self.title))
-        known = [label for label, _ in chart.legend]
-        renamed = _renamings(self.labels, known)
-        names = {label: printable(renamed.get(label, label)) for label in known}
+        """The chart with the title, the labels and the points that were asked for."""
+        names = _labels_of(chart)
+        renamed = {old: printable(new) for old, new in _renamings(self.labels, names).items()}
+
+        def entry(named: tuple[str, LineStyle]) -> tuple[str, LineStyle]:
+            return renamed.get(named[0], named[0]), named[1]
+
+        factors = {
+            renamed.get(label, label): (entry(one), entry(other))
+            for label, (one, other) in chart.factors.items()
+        }
+        # Whoever renames a whole curve wants to see that name.
+        if (renamed.keys() & chart.factors.keys()) - {
+            name for pair in chart.factors.values() for name, _ in pair
+        }:
+            factors = {}
         panels = tuple(
-            replace(panel, traces=tuple(replace(trace, label=names[trace.label]) for trace in panel.traces))
+            replace(
+                panel,
+                traces=tuple(replace(one, label=renamed.get(one.label, one.label)) for one in panel.traces),
+            )
             for panel in chart.panels
         )
-        return replace(chart, panels=panels, legend=tuple((names[old], style) for old, style in chart.legend))
+        chart = replace(chart, panels=panels, legend=tuple(map(entry, chart.legend)), factors=factors)
+        chart = chart if self.few_errors else measured_only(chart)
+        if self.title is False:
+            return replace(chart, title="", subtitle="", key="")
+        return chart if self.title is True else replace(chart, title=printable(self.title))
+
+    def caption(self, chart: Chart) -> str:
+        """What a figure without a title does not say itself."""
+        whole = replace(self, title=True).worded(chart)
+        return "" if self.title else f"{whole.subtitle}{'.' if whole.subtitle else ''} {whole.key}".strip()
+
+
+def _labels_of(chart: Chart) -> list[str]:
+    return [sample.label for sample in legend_of(chart) if sample.style] + [
+        label for label, _ in chart.legend
+    ]
 
 
 def figure_options(
@@ -141,6 +171,7 @@ def figure_options(
     y_label: str | None = None,
     x_limits: Sequence[float] | None = None,
     y_limits: Sequence[float] | None = None,
+    few_errors: bool | None = None,
 ) -> FigureOptions:
     """The options that a user's choices describe. See `linksim.report.figure`."""
     styles = [style] if isinstance(style, str | os.PathLike | Mapping) else list(style or ())
@@ -169,7 +200,10 @@ def figure_options(
     width, height = [*inches, None, None][:2]
     title = not is_for_journal if title is None else title or False
     limits = _limits(x_limits, "x"), _limits(y_limits, "y")
-    return FigureOptions(settings, title, maths, width, height, labels or (), x_label, y_label, *limits)
+    few_errors = not is_for_journal if few_errors is None else few_errors
+    return FigureOptions(
+        settings, title, maths, width, height, labels or (), x_label, y_label, *limits, few_errors
+    )
 
 
 def _limits(ends: Sequence[float] | None, axis: str) -> Limits | None:
@@ -222,7 +256,7 @@ def _renamings(labels: Mapping[str, str] | Sequence[str], known: Sequence[str]) 
 
 
 def check_labels(options: FigureOptions, charts: Sequence[Chart]) -> None:
-    known = list(dict.fromkeys(label for chart in charts for label, _ in chart.legend))
+    known = list(dict.fromkeys(label for chart in charts for label in _labels_of(chart)))
     for old, new in _renamings(options.labels, known).items():
         if old not in known:
             raise InputError(f"{shown(old)} renames no curve; the labels are: {'; '.join(known)}")

@@ -19,14 +19,12 @@ from linksim.report.plots.lines import (
     BAND_STRENGTH,
     BAND_WIDTH,
     FAINT,
-    NO_ERRORS,
+    RING,
     PlacedPoint,
     PlacedTrace,
-    has_line,
-    is_measured,
+    legend_of,
     marker_scale,
     placed_traces,
-    signs_in,
 )
 from linksim.report.plots.options import FigureOptions
 from linksim.report.plots.styled_figure import laid_out
@@ -35,6 +33,7 @@ from linksim.report.plots.typesetting import points
 
 # For each of Matplotlib's markers, pgfplots' nearest, its turn, and its radius over Matplotlib's size.
 _MARKERS = {
+    "": ("none", 0, 0.0),
     "o": ("*", 0, 0.5),
     "s": ("square*", 0, 0.5),
     "^": ("triangle*", 0, 0.6),
@@ -55,7 +54,8 @@ def source_of(chart: Chart, options: FigureOptions) -> str:
         plan = plan_of(chart, options, for_tex=True)
         figure = laid_out(figure_from(plan, options))
         (body,) = figure.subfigs
-        names = {style: f"curve{number}" for number, (_, style) in enumerate(plan.chart.legend, 1)}
+        styles = [*(style for _, style in plan.chart.legend), *(one.style for one in legend_of(plan.chart))]
+        names = {style: f"curve{k}" for k, style in enumerate(filter(None, dict.fromkeys(styles)), 1)}
 
         def height_of(parts: list[Any]) -> float | None:
             return float(parts[0].get_window_extent().intervaly.mean()) / figure.dpi if parts else None
@@ -66,14 +66,16 @@ def source_of(chart: Chart, options: FigureOptions) -> str:
             points=points,
             scale=marker_scale(),
             faint=FAINT,
+            ring=RING * marker_scale() / 2,
+            caption=options.caption(chart),
             band={"strength": BAND_STRENGTH, "width": BAND_WIDTH * marker_scale()},
-            styles=[_style(style) for _, style in plan.chart.legend],
+            styles=list(map(_style, names)),
             subtitle_height=height_of(body.texts),
             panels=[
                 {"heading": heading, **_panel(plan, axes, panel, names)}
                 for axes, panel, heading in zip(figure.axes, plan.chart.panels, plan.headings, strict=True)
             ],
-            legend=_legend(plan),
+            legend=_legend(plan, names),
             legend_height=height_of(body.legends),
         )
 
@@ -180,6 +182,10 @@ def _curve(placed: PlacedTrace, name: str, across: Callable[[float], float], flo
         bars = ", bars" if any(point.found.low < point.found.high for point in stretch) else ""
         yield "\n".join([rf"\addplot[{name}{shift}{bars}] coordinates {{", *map(coordinates, stretch), "};"])
     colour = name.replace("curve", "colour")
+    for point in placed.measured:
+        if point.found.is_estimated:
+            place = f"([xshift={point.shift:.1f}pt]axis cs:{across(point.x):.10g},{point.found.value:.6g})"
+            yield rf"\node[{colour}, estimated] at {place} {{}};"
     for point in placed.unsure:
         x, found = f"{across(point.x):.10g}", point.found
         top, low = (
@@ -192,19 +198,17 @@ def _curve(placed: PlacedTrace, name: str, across: Callable[[float], float], flo
         yield rf"\draw[{name}, faint] plot coordinates {{{top}}};"
 
 
-def _legend(plan: Plan) -> list[list[dict[str, Any]]]:
+def _legend(plan: Plan, names: dict[LineStyle, str]) -> list[list[dict[str, Any]]]:
     """Its rows. It is filled column by column, as Matplotlib's is."""
-    chart = plan.chart
-    samples: list[dict[str, Any]] = [
+    entries = [
         {
-            "sign": None,
-            "style": f"curve{number}" + ("" if is_measured(chart, label) else ", faint"),
-            "has_line": has_line(chart, label),
+            "label": label,
+            "sign": sample.sign,
+            "style": sample.style and names[sample.style] + ", faint" * sample.is_faint,
+            "has_line": sample.has_line,
         }
-        for number, (label, _) in enumerate(chart.legend, 1)
+        for sample, label in zip(legend_of(plan.chart), plan.legend, strict=True)
     ]
-    samples += [{"sign": "bound" if sign == NO_ERRORS else "interval"} for sign in signs_in(chart)]
-    entries = [sample | {"label": label} for sample, label in zip(samples, plan.legend, strict=True)]
     columns = [entries[span] for span in plan.legend_columns]
     rows = max(map(len, columns), default=0)
     return [[column[row] for column in columns if row < len(column)] for row in range(rows)]

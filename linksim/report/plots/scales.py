@@ -13,7 +13,7 @@ from linksim.metrics import Estimate, metric_for
 from linksim.report.plots.charts import Chart
 from linksim.report.plots.options import Limits
 from linksim.report.plots.typesetting import Typesetter
-from linksim.report.quantities import is_rate
+from linksim.report.quantities import DEVICE_TIME, is_rate
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _STEPS = [1, 2, 5, 10]
@@ -47,7 +47,7 @@ def set_x_scale(axes: Axes, chart: Chart, inches: float, typesetter: Typesetter)
     elif low == high:
         axes.set_xlim(low - max(1, abs(low)), low + max(1, abs(low)))
         axes.set_xticks(values, [ticker.Formatter.fix_minus(f"{low:.4g}" if low % 1 else f"{low:.0f}")])
-    elif chart.x.endswith("_db") or not _is_geometric(values):
+    elif chart.x.endswith("_db") or not (_is_geometric(values) or chart.x == DEVICE_TIME):
         axes.set_xlim(low - margin * (high - low), high + margin * (high - low))
         is_whole = all(value % 1 == 0 for value in values)
         bins = round(16 * inches / rcParams["font.size"]) + 1
@@ -106,7 +106,7 @@ def _octave(value: float, _position: float) -> str:
 def _is_log_y(chart: Chart) -> bool:
     if is_rate(chart.y):
         return True
-    values = [found.value for found in chart.estimates]
+    values = [found.value if found.is_measured else found.high for found in chart.estimates]
     metric = metric_for(chart.y)
     scale = metric.scale if metric else "log" if chart.y == "seconds_per_frame" else "auto"
     if not values or min(values) <= 0 or scale == "linear":

@@ -8,8 +8,9 @@ from detectors.base.errors import InputError
 from detectors.base.options import shown
 from linksim.metrics import BER, BLER, ErrorRate, error_rates
 from linksim.report.plots.charts import MAX_PANELS, Chart, chart_of
-from linksim.report.quantities import BY_PASS, SNR_COLUMNS, is_rate, metrics_of, name_in_sentence
-from linksim.report.records import Record, by_pass, columns_of, grouped, is_number, snr_column
+from linksim.report.plots.regrouping import by_pass
+from linksim.report.quantities import BY_PASS, DEVICE_TIME, SNR_COLUMNS, is_rate, metrics_of, name_in_sentence
+from linksim.report.records import Record, columns_of, grouped, is_number, snr_column
 
 MAX_CHARTS = 24
 # Every run ends by drawing these, and each panel costs time.
@@ -31,7 +32,7 @@ def standard_charts(records: Sequence[Record]) -> dict[str, Chart]:
                 chart = chart_of(by_pass(records), x, BLER.name, limit)
             else:
                 chart = chart_of(records, x, y, limit)
-            if (x, y) == (main, first) or (chart.traces if x == main else _has_a_curve(chart)):
+            if (x, y) == (main, first) or (chart.traces if x in (main, DEVICE_TIME) else _has_a_curve(chart)):
                 charts[y if x == main else file_name(f"{y}-vs-{x}")] = _naming_absent(chart, records)
     return charts
 
@@ -43,11 +44,13 @@ def _standard_pairs(records: Sequence[Record], main: str, others: list[str]) -> 
     shown = [one for one in metrics_of("link") if not all(map(one.says_nothing_new, modulations))]
     rates = [one.name for one in shown if isinstance(one, ErrorRate)]
     of_bits = [rate.name for rate in error_rates() if rate.counts_bits]
-    decoded = [one.name for one in shown if one.after_decoder]
-    settings = {column for record in records for column in record.swept_settings}
+    of_links = [one.name for one in shown if one.after_decoder or one.of_receiver]
+    settings = {column for record in records for column in (*record.swept_settings, *record.receiver)}
     pairs = [(main, y) for y in (*rates, BY_PASS, *(one.name for one in shown))]
     pairs += [(x, y) for x in others for y in of_bits]
-    pairs += [(x, y) for x in others if x in settings for y in decoded]
+    pairs += [(x, y) for x in others if x in settings for y in of_links]
+    if any(record.row.get(DEVICE_TIME) for record in records):
+        pairs.append((DEVICE_TIME, BER.name))
     if any(record.by_shots for record in records):
         pairs.append(("shots", "ber"))
     if "noise_scale" in (main, *others):
@@ -108,11 +111,13 @@ def swept_axes(records: Sequence[Record]) -> list[str]:
     sizes = {antennas: count(antennas, ours)}
     for column in dict.fromkeys(column for record in ours for column in record.swept_settings):
         sizes[column] = len({str(one.settings[column]) for one in ours if column in one.settings})
-    for column in dict.fromkeys(column for record in ours for column in record.options):
-        sizes.setdefault(column, count(column, [record for record in ours if column in record.swept]))
-    swept = sorted((column for column in sizes if sizes[column] > 1), key=lambda column: -sizes[column])
     links = grouped(ours, lambda record: str(record.link)).values()
     sweeps_snr = len(ours) < len(records) or any(count(snr, group) > 1 for group in links)
+    for column in dict.fromkeys(column for record in ours for column in record.options):
+        having = [record for record in ours if column in record.swept]
+        names = {record.receiver[column] for record in having if column in record.receiver and not sweeps_snr}
+        sizes.setdefault(column, count(column, having) or len(names))
+    swept = sorted((column for column in sizes if sizes[column] > 1), key=lambda column: -sizes[column])
     return [snr, *swept] if sweeps_snr or not swept else swept
 
 

@@ -1,4 +1,5 @@
 import dataclasses
+import subprocess
 
 import pytest
 
@@ -61,3 +62,14 @@ def odd_labels():
 @pytest.fixture(scope="session")
 def oddly_labelled(simulate, odd_labels):
     return simulate(*({"type": "zf", "label": label} for label in odd_labels), name="</title><b>$x^$ & y")
+
+
+@pytest.fixture(scope="session")
+def pdflatex():
+    def compiled(path):
+        command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", path.name]
+        done = subprocess.run(command, cwd=path.parent, capture_output=True, text=True, errors="replace")
+        assert done.returncode == 0, done.stdout[-2000:]
+        return done.stdout.replace("\n", "")
+
+    return compiled

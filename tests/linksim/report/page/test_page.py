@@ -37,6 +37,13 @@ FRAMES = """<!doctype html><meta charset="utf-8"><pre id="found"></pre>
     filled: Object.values(rows),
     alone: boxes('.alone img').map(box => box.width / column.width),
     images: [...page.images].map(image => image.naturalWidth && image.width),
+    broken: [...page.querySelectorAll('bdi, td, h4')].flatMap(one => [...one.childNodes]).flatMap(node =>
+      [...(node.data || '').matchAll(/[a-z]{2,25}/g)].filter(word => {
+        const range = page.createRange();
+        range.setStart(node, word.index);
+        range.setEnd(node, word.index + word[0].length);
+        return range.getClientRects().length > 1;
+      }).map(word => word[0])),
     scripts: page.scripts.length,
     requests: frames[k].performance.getEntriesByType('resource').map(entry => entry.name),
   };
@@ -72,10 +79,20 @@ def number(text):
 def test_the_report_is_whole_and_refers_to_nothing_outside(study):
     source = page_of([study])
     page = Page(source)
-    sections = {"rates", "needed", "paired", "time", "circuits", "diagnostics", "counts", "scenario"}
+    sections = {
+        "rates",
+        "needed",
+        "paired",
+        "time",
+        "circuits",
+        "diagnostics",
+        "counts",
+        "methods",
+        "scenario",
+    }
     assert sections <= set(page.values("id"))
     assert set(page.values("href")) == {"data:,", *(f"#{section}" for section in sections)}
-    assert [image[:19] for image in page.values("src")] == ["data:image/svg+xml;"] * 32
+    assert [image[:19] for image in page.values("src")] == ["data:image/svg+xml;"] * 33
     assert "url(" not in source
     assert "Gap (dB) at each bit error rate" in page.text
     assert f"numpy\xa0{study.stored.versions['numpy']}" in page.text
@@ -139,8 +156,10 @@ def test_circuit_costs_count_every_pair_in_every_layer(study):
     assert [(row["Qubits"].text, row["Two-qubit gates"].text) for row in rows] == [("4", "6"), ("4", "12")]
 
 
+@pytest.mark.needs("chromium")
 def test_in_a_browser_at_the_widths_of_a_phone_and_a_desktop(oddly_labelled, odd_labels, simulate, tmp_path):
-    swept = simulate("sphere", {"type": "qaoa", "depth": [1, 2], "shots": 8}, name="Swept")
+    qaoa = {"type": "qaoa", "label": "unentangled", "depth": [1, 2], "shots": 8}
+    swept = simulate("sphere", qaoa, name="Swept")
     write_report([oddly_labelled, swept], tmp_path / "report.html")
     write_report([simulate("zf", link={"tx": 2, "modulation": "qpsk"})], tmp_path / "three.html")
     (tmp_path / "frames.html").write_text(FRAMES, encoding="utf-8")
@@ -158,7 +177,8 @@ def test_in_a_browser_at_the_widths_of_a_phone_and_a_desktop(oddly_labelled, odd
     for found in both:
         assert found["title"] == "</title><b>$x^$ & y / Swept"
         assert (found["overflow"], found["cut"], found["scripts"], found["requests"]) == (0, [], 0, [])
-        assert len(found["images"]) == 5
+        assert found["broken"] == []
+        assert len(found["images"]) == 6
         assert min(found["images"]) > 320
         assert min(found["filled"]) > 0.95
         assert all(label in found["text"] for label in [*odd_labels, "Gap (dB)", "Two-qubit gates"])

@@ -3,6 +3,7 @@ import math
 
 import numpy as np
 import pytest
+from matplotlib.colors import rgb_to_hsv, to_rgb
 from scipy import stats
 
 from detectors.base.errors import InputError
@@ -33,6 +34,7 @@ def test_a_run_gets_charts_for_what_it_swept_and_measured(study, simulate):
         "fer",
         "ber-vs-depth",
         "ber-vs-shots",
+        "miss_rate",
         *metrics,
     }
     assert set(standard_charts(records_of([simulate("zf")]))) == {"ber", "fer"}
@@ -141,6 +143,15 @@ def test_twelve_curves_differ_without_colour_and_a_family_shares_its_dash(simula
     assert len({style.colour for style in styles.values()}) == 12
     assert len({style.dashes for label, style in styles.items() if label.startswith("a ")}) == 1
     assert len({style.dashes for style in styles.values()}) == 4
+
+
+def test_a_control_has_a_hue_and_dashes_of_its_own(simulate):
+    whitened = {"type": "qaoa", "hamiltonian": "whitened", "shots": 4}
+    results = simulate("mmse", whitened, whitened | {"entangle": False}, sweep={"snr_db": 0})
+    _, qaoa, control = (style for _, style in chart_of(records_of([results]), "snr_db", "ber").legend)
+    first, second = (rgb_to_hsv(to_rgb(style.colour))[0] for style in (qaoa, control))
+    assert 0.2 < abs(first - second) < 0.8
+    assert qaoa.dashes != control.dashes
 
 
 def test_a_curve_keeps_its_style_in_every_chart(study):

@@ -3,7 +3,6 @@
 import io
 import pickle
 import re
-import subprocess
 
 import matplotlib
 import pytest
@@ -28,25 +27,42 @@ def words_in(drawn):
     return [text for text in drawn.findobj(Text) if text.get_text() and text.get_visible()]
 
 
-def pdflatex(path):
-    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", path.name]
-    done = subprocess.run(command, cwd=path.parent, capture_output=True, text=True, errors="replace")
-    assert done.returncode == 0, done.stdout[-2000:]
-    return done.stdout.replace("\n", "")
-
-
 def test_an_ieee_figure_has_a_columns_width_one_font_and_no_title(results):
     drawn = results.plot(style="ieee")
     words = words_in(drawn)
     assert {(text.get_fontsize(), text.get_fontname()) for text in words} == {(8, "STIXGeneral")}
     assert not any("A test" in text.get_text() for text in words)
-    assert drawn.caption.startswith("4 tx × 4 rx, BPSK, gaussian channel. Bars: 95% intervals. Arrows:")
+    assert drawn.caption.startswith("4 tx × 4 rx, BPSK, gaussian channel. Bars: 95% intervals. Points with")
     assert all(drawn.bbox.contains(*corner) for corner in drawn.get_tightbbox().corners() * drawn.dpi)
 
     drawn.savefig(buffer := io.BytesIO(), format="pdf")
     assert re.search(rb"/MediaBox \[ 0 0 252 ", buffer.getvalue())
     assert b"/FontFile2" in buffer.getvalue()
     assert b"/Type3" not in buffer.getvalue()
+
+
+def test_a_journal_figure_leaves_out_points_of_few_errors_and_says_so(results, tmp_path):
+    def drawn_at(drawn):
+        return {x for line in drawn.axes[0].lines for x in line.get_xdata()}
+
+    note = "Points with fewer than 10 independent errors are left out."
+    plain, asked = results.plot(style="ieee"), results.plot(style="ieee", few_errors=True)
+    assert (max(drawn_at(plain)), note in plain.caption) == (12, True)
+    assert (max(drawn_at(asked)), note in asked.caption) == (40, False)
+    assert note in " ".join(results.plot(few_errors=False).get_supxlabel().split())
+    plain.savefig(tmp_path / "figure.tex")
+    source = (tmp_path / "figure.tex").read_text(encoding="utf-8")
+    assert (note in source, ", bound]" in source) == (True, False)
+    assert drawn_at(results.plot(style="ieee", where={"snr_db": 40})) == {40}, "an empty figure helps nobody"
+
+
+def test_a_curve_that_is_left_out_whole_is_named(simulate):
+    results = simulate(
+        "random", "sphere", sweep={"snr_db": [40, 50]}, link={"tx": 14}, stop={"max_frames": 50}
+    )
+    drawn = figure([results], style="ieee", labels={"sphere": "ML"})
+    assert drawn.caption.endswith("That is every point of ML.")
+    assert [text.get_text() for text in drawn.subfigs[0].legends[0].get_texts()] == ["random"]
 
 
 @pytest.mark.parametrize(("title", "shown"), [(None, "A test"), (False, ""), ("Mine", "Mine")])
@@ -113,6 +129,7 @@ def test_a_bad_option_is_explained(results, options, message):
         results.plot(**options)
 
 
+@pytest.mark.needs("latex")
 def test_a_style_whose_latex_fails_gives_the_reason(results):
     style = {"text.usetex": True, "text.latex.preamble": r"\usepackage{not-a-package}"}
     with pytest.raises(InputError, match=r"text\.usetex, and LaTeX failed \(.* Error: "):
@@ -125,7 +142,8 @@ def test_write_plot_takes_a_file_or_a_folder_and_returns_the_paths(results, tmp_
     assert written == [tmp_path / "new" / f"fer-vs-snr_db-tx-4.{kind}" for kind in ("png", "svg")]
 
 
-def test_pgfplots_compiles_by_itself_whatever_the_labels(oddly_labelled, tmp_path):
+@pytest.mark.needs("latex")
+def test_pgfplots_compiles_by_itself_whatever_the_labels(oddly_labelled, pdflatex, tmp_path):
     signs = '[*] 50% #1 a&b {x} ~^_ \\end "q" `é° µs ≤ γ² |<>'
     with pytest.warns(DetectorWarning, match="pdflatex lacks some letters"):
         figure([oddly_labelled], x_label=signs).savefig(tmp_path / "figure.tex")
@@ -134,7 +152,8 @@ def test_pgfplots_compiles_by_itself_whatever_the_labels(oddly_labelled, tmp_pat
     assert not re.search(r"\d+pk>", log), "a bitmap font"
 
 
-def test_pgfplots_fits_a_papers_column(results, simulate, tmp_path):
+@pytest.mark.needs("latex")
+def test_pgfplots_fits_a_papers_column(results, simulate, pdflatex, tmp_path):
     formula = r"$\mathbb{E}\,\lVert\hat{x}\rVert$"
     options = figure_options("ieee", maths=True, labels={"mmse": formula})
     write_custom([results], str(tmp_path / "one.tex"), None, None, [], options)
