@@ -84,16 +84,17 @@ def diagnostic_tables(records: Sequence[Record]) -> list[Table]:
         chosen = [
             (record, record.result)
             for record in records
-            if record.result and record.result.counts.stats and record.traits.runs_circuits == runs_circuits
+            if record.result and record.traits.runs_circuits == runs_circuits
         ]
         roles = {column: metric.role for _, result in chosen for column, metric in result.metrics.items()}
         columns = [column for role in ("cost", "diagnostic") for column in roles if roles[column] == role]
         columns = columns[:_MAX_STATS]
         rows = [
             (record, [_level(record, snr), *(TableValue(plain(record.row[column])) for column in columns)])
-            for record, _ in chosen
+            for record, result in chosen
+            if result.metrics.keys() & columns
         ]
-        tables += _table(caption, [name_of(snr), *columns], rows if columns else [])
+        tables += _table(caption, [name_of(snr), *columns], rows)
     return tables
 
 

@@ -46,7 +46,7 @@ _LIMITS = {
 }
 # Options at these values change nothing, and need no mention.
 _NEUTRAL = {"coherence": 1, "csi_error_var": 0}
-_METHOD_FACTS = (Fact.ANGLE_TABLE, Fact.SIMULATION)
+_METHOD_FACTS = (Fact.ANGLE_TABLE, Fact.SIMULATION, Fact.VOTES)
 
 
 def methods_of(run: StoredRun, records: Sequence[Record]) -> str:
@@ -67,6 +67,9 @@ def _link(run: StoredRun, curves: Sequence[Description]) -> Iterator[str]:
     )
     channel = {key: value for key, value in scenario["channel"].items() if _NEUTRAL.get(key) != value}
     model = channel.pop("model")
+    if model == "file" and "delays" not in channel:
+        # Only impulse responses are turned into subcarriers.
+        channel = {key: value for key, value in channel.items() if not key.startswith("subcarrier")}
     yield f"The channel was {_CHANNELS.get(model, f'the model {model}')}{_bracketed(channel)}."
     if run.is_coded:
         scheme = {key: value for key, value in scenario.get("link", {}).items() if key.startswith("mcs")}
@@ -125,13 +128,14 @@ def _counting(run: StoredRun, records: Sequence[Record]) -> Iterator[str]:
             (text.format(table[key], units=units) for key, text in _LIMITS.items() if table.get(key)), "or"
         )
 
+    if inexact := [one.label for one in records if one.row.get("budget_exhausted")]:
+        yield f"On some frames {_quoted(inexact)} ran out of nodes, and may have missed the ML vector."
     if rule := limits(stop := run.scenario["stop"]):
         first = ", whichever came first" * (" or " in rule)
         own = [(limits(stop | one), one["label"]) for one in run.scenario.get("detector", [])]
         others = grouped((pair for pair in own if pair[0] != rule), lambda pair: pair[0])
         exceptions = [
-            f"; for {_listed((f'“{label}”' for _, label in pairs), 'and')}, at {other}"
-            for other, pairs in others.items()
+            f"; for {_quoted(label for _, label in pairs)}, at {other}" for other, pairs in others.items()
         ]
         yield f"Each point ended at {rule}{first}{''.join(exceptions)}."
     if run.target_ber:
@@ -174,6 +178,10 @@ def _settings(options: Mapping[str, Any]) -> str:
 def _bracketed(options: Mapping[str, Any], *remarks: str) -> str:
     inside = "; ".join(filter(None, [_settings(options), *remarks]))
     return f" ({inside})" if inside else ""
+
+
+def _quoted(labels: Iterable[str]) -> str:
+    return _listed((f"“{label}”" for label in labels), "and")
 
 
 def _listed(items: Iterable[str], word: str) -> str:

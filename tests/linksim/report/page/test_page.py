@@ -81,6 +81,7 @@ def test_the_report_is_whole_and_refers_to_nothing_outside(study):
     page = Page(source)
     sections = {
         "rates",
+        "link",
         "needed",
         "paired",
         "time",
