@@ -20,7 +20,7 @@ from linksim.channels.tr38901.engines import RayModel, StandardModel, built, rel
 from linksim.channels.tr38901.rays import path_gains, subcarrier_phasors
 
 # A call of Sionna's sampler has a fixed cost, and takes memory for each user of each drop.
-_USERS_PER_CALL, _ENTRIES_PER_CALL = 2048, 1 << 21
+_USERS_PER_CALL, _ENTRIES_PER_CALL = 2048, 1 << 20
 
 
 class _DelayLine(StandardModel):

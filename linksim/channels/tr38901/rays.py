@@ -23,8 +23,8 @@ _ARCTANGENT = tuple((-1) ** n / (2 * n + 1) for n in range(12))
 _EXPONENTIAL = tuple(1 / math.factorial(n) for n in range(12))
 _TINY = 1e-150
 # What `_meet` finds for each ray: a vertical element's field along θ and φ, and the ray's direction times
-# the panel's y axis, its z axis and its velocity.
-_THETA, _PHI, _ACROSS, _UP, _DOPPLER = range(5)
+# the panel's three axes and its velocity.
+_THETA, _PHI, _AHEAD, _ACROSS, _UP, _DOPPLER = range(6)
 
 
 class Panel(NamedTuple):
@@ -110,16 +110,18 @@ def _meet(angles: RealArray, axes: RealArray, is_sector: bool, found: RealArray)
         # A vertical element's field lies along the part of its axis that is normal to the ray.
         along_theta = zz * zenith.imag - zenith.real * (zx * azimuth.real + zy * azimuth.imag)
         along_phi = zx * azimuth.imag - zy * azimuth.real
-        normal = math.sqrt(along_theta * along_theta + along_phi * along_phi)
-        across, up = x * yx + y * yy + z * yz, x * zx + y * zy + z * zz
-        scale = 1 / (normal + _TINY)
-        if is_sector:
-            ahead = x * xx + y * xy + z * xz
-            gain_db = _sector_gain_db(_angle(ahead, across, normal), _angle(normal, up, 1.0))
-            root = _polynomial(_EXPONENTIAL, math.log(10) / 80 * gain_db)
-            scale *= root * root * (root * root)
+        scale = 1 / math.sqrt(along_theta * along_theta + along_phi * along_phi + _TINY)
         found[_THETA, ray], found[_PHI, ray] = scale * along_theta, scale * along_phi
-        found[_ACROSS, ray], found[_UP, ray], found[_DOPPLER, ray] = across, up, x * vx + y * vy + z * vz
+        found[_AHEAD, ray], found[_ACROSS, ray] = x * xx + y * xy + z * xz, x * yx + y * yy + z * yz
+        found[_UP, ray], found[_DOPPLER, ray] = x * zx + y * zy + z * zz, x * vx + y * vy + z * vz
+    # A loop of its own, because a vectorised loop computes both sides of a branch.
+    for ray in range(angles.shape[1] if is_sector else 0):
+        ahead, across = found[_AHEAD, ray], found[_ACROSS, ray]
+        level = math.sqrt(ahead * ahead + across * across)
+        gain_db = _sector_gain_db(_angle(ahead, across, level), _angle(level, found[_UP, ray], 1.0))
+        root = _polynomial(_EXPONENTIAL, math.log(10) / 80 * gain_db)
+        found[_THETA, ray] *= root * root * (root * root)
+        found[_PHI, ray] *= root * root * (root * root)
 
 
 @inlined
@@ -146,8 +148,12 @@ def _sum_rays(rays: Rays, bs: Panel, ut: Panel, bs_stride: int, ut_stride: int, 
     """Along a row of the base station each ray's phase grows by a fixed step, so that needs no sine."""
     links, symbols, paths, _ = gains.shape
     size = RAYS * paths
-    at_bs, at_ut, mixing = np.empty((5, size)), np.empty((5, size)), np.empty((4, 2, size))
-    weights, steps, terms = np.empty((2, size)), np.empty((2, size)), np.empty((2, size))
+    # With 24 paths every row then starts a cache line.
+    memory = np.empty(26 * size + 8)
+    start = -np.int64(memory.ctypes.data // 8) % 8
+    work = memory[start : start + 26 * size].reshape(26, size)
+    at_bs, at_ut, mixing = work[:6], work[6:12], work[12:20].reshape(4, 2, size)
+    weights, steps, terms = work[20:22], work[22:24], work[24:]
     sums = np.empty((2, paths))
     for link in range(links):
         _meet(rays.angles[link, 0], rays.axes[link, 0], bs.is_sector, at_bs)
