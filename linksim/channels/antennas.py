@@ -18,14 +18,23 @@ _PATTERN_HELP = "Base station's elements: isotropic (omni), or the 65° element 
 class AntennaArrays(MultipathChannel):
     """A model with rays between a base station's panel and terminals' rows of isotropic elements."""
 
-    bs_rows: int = Field(1, ge=1, le=64, description="Rows of the base station's panel.")
+    bs_rows: int = Field(
+        1, ge=1, le=64, description="Rows of the base station's panel. The columns follow from the link."
+    )
     bs_pattern: Pattern = Field("omni", description=_PATTERN_HELP)
-    bs_polarization: Polarization = Field("single", description="Vertical elements, or ±45° pairs (dual).")
-    ut_polarization: Polarization = Field("single", description="The same for a terminal.")
+    bs_polarization: Polarization = Field(
+        "single",
+        description="Base station's elements: vertical, or ±45° pairs (dual), each pair two antennas.",
+    )
+    ut_polarization: Polarization = Field(
+        "single", description="A terminal's elements: vertical, or ±45° pairs (dual)."
+    )
     bs_spacing_wavelengths: float = Field(
         0.5, gt=0, le=100, description="Spacing of the base station's elements, in wavelengths."
     )
-    ut_spacing_wavelengths: float = Field(0.5, gt=0, le=100, description="The same for a terminal.")
+    ut_spacing_wavelengths: float = Field(
+        0.5, gt=0, le=100, description="Spacing of a terminal's elements, in wavelengths."
+    )
 
     def check_arrays(self, bs_antennas: int, ut_antennas: int) -> None:
         column = self.bs_rows * PORTS[self.bs_polarization]

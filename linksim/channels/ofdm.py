@@ -26,10 +26,22 @@ class MultipathChannel(Channel):
     """A draw is one grid, subcarrier by subcarrier and then symbol by symbol. Subclasses write `paths`."""
 
     carrier_frequency_ghz: float = Field(3.5, ge=0.5, le=100, description="Carrier frequency, in GHz.")
-    speed_kmh: float = Field(0.0, ge=0, le=1000, description="Speed of the terminals, in km/h.")
+    speed_kmh: float = Field(
+        0.0, ge=0, le=1000, description="Speed of the terminals, in km/h. It shows only between OFDM symbols."
+    )
     subcarriers: int = Field(48, ge=1, le=8192, description="Subcarriers in a grid.")
-    ofdm_symbols: int = Field(1, ge=1, le=1400, description="OFDM symbols in a grid.")
-    subcarrier_spacing_khz: float = Field(30.0, ge=1, le=10_000, description="Subcarrier spacing, in kHz.")
+    ofdm_symbols: int = Field(
+        1,
+        ge=1,
+        le=1400,
+        description="OFDM symbols in a grid. Each lasts 15/14 of the inverse spacing, as in NR.",
+    )
+    subcarrier_spacing_khz: float = Field(
+        30.0,
+        ge=1,
+        le=10_000,
+        description="Subcarrier spacing, in kHz. A wide one samples a wide band with few frames.",
+    )
 
     @property
     def matrices_per_draw(self) -> int:

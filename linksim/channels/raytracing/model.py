@@ -12,7 +12,7 @@ from detectors.base.arrays import Array
 from detectors.base.errors import InputError
 from linksim.channels.antennas import PORTS, Uplink
 from linksim.channels.raytracing.scenes import MASTS, find_scene
-from linksim.channels.raytracing.traces import Site, Trace, trace_of
+from linksim.channels.raytracing.traces import ON_ITS_SIDE, Site, Trace, trace_of
 
 # With fewer positions than this for each user of a draw, the same users meet again and again.
 _FEW_POSITIONS = 4
@@ -20,26 +20,55 @@ _Metres = Annotated[float, Field(ge=-1e6, le=1e6)]
 
 
 class RayTraced(Uplink):
-    """The uplink of several users in a city or a scene of your own, traced by Sionna RT."""
+    """The uplink of several users in a city or a scene of your own, traced by Sionna RT.
 
-    scene: str = Field("munich", description="A scene that Sionna RT ships, or a Mitsuba XML file.")
+    `drops` positions are traced once. Each draw picks tx / ut_antennas of those that are not blocked, and
+    sums their paths as plane waves: H(f, t) = Σ_p gain_p · a_bs,p · a_ut,pᵀ · exp(2πi (ν_p t − f τ_p)). Power
+    control then scales each user. Positions are in metres, with z up.
+
+    >>> RayTraced(scene="etoile", bs_rows=2, bs_polarization="dual").drops
+    200
+    """
+
+    scene: str = Field(
+        "munich",
+        description="A scene that Sionna RT ships (cities: munich, etoile, florence, san_francisco), "
+        "or a Mitsuba XML file with z up.",
+    )
     bs_position: tuple[_Metres, _Metres, _Metres] | None = Field(
         None, description="[x, y, z] of the base station, in metres. The city scenes have a default."
     )
     bs_azimuth_deg: float | None = Field(
-        None, ge=-360, le=360, description="Where its panel faces: 0 along x, 90 along y."
+        None,
+        ge=-360,
+        le=360,
+        description="Where the panel faces: 0 along x, 90 along y. Default: 90 in munich, else 0.",
     )
-    bs_tilt_deg: float = Field(0.0, ge=-90, le=90, description="How far its panel is tilted down.")
+    bs_tilt_deg: float = Field(
+        0.0, ge=-90, le=90, description="How far the panel is tilted down, in degrees."
+    )
     area: tuple[_Metres, _Metres, _Metres, _Metres] | None = Field(
         None, description="[x_min, y_min, x_max, y_max] in which users drop. Default: 200 m square, in front."
     )
     drops: int = Field(200, ge=1, le=20_000, description="Positions that are traced. Draws choose from them.")
-    drop_seed: int = Field(0, ge=0, lt=2**63, description="Fixes those positions.")
-    ut_height_m: float = Field(1.5, gt=0, le=1000, description="Users' height above the ground.")
+    drop_seed: int = Field(
+        0,
+        ge=0,
+        lt=2**63,
+        description="Fixes those positions. The scenario's seed only decides which of them a draw picks.",
+    )
+    ut_height_m: float = Field(1.5, gt=0, le=1000, description="Users' height above the ground, in metres.")
     indoors: bool = Field(False, description="Drop users under roofs too, as in a room.")
-    max_path_loss_db: float = Field(140.0, gt=0, le=300, description="Users with more loss count as blocked.")
+    max_path_loss_db: float = Field(
+        140.0, gt=0, le=300, description="Users with more loss, antenna gains included, count as blocked."
+    )
     max_depth: int = Field(3, ge=0, le=10, description="Reflections and other interactions on one path.")
-    rays: int = Field(500_000, ge=100, le=4_000_000, description="Rays that are shot to find the paths.")
+    rays: int = Field(
+        500_000,
+        ge=100,
+        le=4_000_000,
+        description="Rays that are shot. More find more weak paths, in more time.",
+    )
     refraction: bool = Field(True, description="Paths may pass through walls.")
     diffraction: bool = Field(False, description="Paths may bend round one edge.")
 
@@ -95,13 +124,15 @@ class RayTraced(Uplink):
         if users > self.drops:
             raise InputError(f"a draw takes {users} users, but drops = {self.drops}; raise drops")
         if users > len(self.served):
-            remedy = self._under_roof() or "Raise drops or max_depth, or move bs_position or area."
+            remedy = self._misplacement() or "Raise drops or max_depth, or move bs_position or area."
             raise InputError(
                 f"a draw takes {users} users, but only {len(self.served)} of the {self.drops} that were "
                 f"dropped reach the base station. {remedy}"
             )
 
-    def _under_roof(self) -> str | None:
+    def _misplacement(self) -> str | None:
+        if self.trace.y_is_up:
+            return ON_ITS_SIDE
         depth = float(self.trace.roof_above_bs[0])
         if depth <= 0 or self.indoors:
             return None
@@ -117,7 +148,7 @@ class RayTraced(Uplink):
         ]
 
     def warnings(self, tx: int, rx: int) -> list[str]:
-        found = [self._under_roof()]
+        found = [self._misplacement()]
         if len(self.served) < _FEW_POSITIONS * max(4, tx // self.ut_antennas):
             found.append(
                 f"Only {len(self.served)} positions in {self._site.scene.name} reach the base station, so "

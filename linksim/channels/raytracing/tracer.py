@@ -10,6 +10,7 @@ import sys
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
+from unittest import mock
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +22,7 @@ _POLARIZATIONS = {"single": "V", "dual": "cross"}
 _DEFAULT_SIDE_M = 200.0
 _MAP_CELLS, _MAP_MARGIN = 200, 0.15
 _ATTEMPTS = 100
+_HIGHEST_CEILING_M = 5.0
 # The repeatable solver keeps some 30 bytes for each ray, bounce and user of a call.
 _TERMS_PER_CALL, _USERS_PER_CALL = 1 << 25, 32
 # It drops a path whose hash collides with another's. Its own table of 10⁶ loses strong paths when many users
@@ -41,6 +43,65 @@ def start_llvm(threads: int) -> None:
     numbers = dr.opaque(mi.Float, 1.0, 8)
     dr.eval(dr.minimum(numbers, 2 * numbers))
     print("llvm: works", flush=True)
+
+
+def load_scene(site: SimpleNamespace) -> Any:
+    from sionna import rt
+    from sionna.rt.radio_materials.itu import ITU_MATERIALS_PROPERTIES
+
+    # Loading would evaluate the materials at 3.5 GHz, where some of them are not defined.
+    with mock.patch.object(rt.RadioMaterial, "frequency_update"):
+        scene = rt.load_scene(site.scene_file)
+    kinds = {one.itu_type for one in scene.radio_materials.values() if isinstance(one, rt.ITURadioMaterial)}
+    bands = {kind: min(ITU_MATERIALS_PROPERTIES[kind]) for kind in sorted(kinds)}
+    if fault := carrier_fault(site.carrier_hz / 1e9, bands):
+        sys.exit(fault)
+    try:
+        scene.frequency = site.carrier_hz
+    except ValueError:  # Single precision rounds 60 GHz up, and so out of marble's band.
+        scene.frequency = site.carrier_hz * (1 - 1e-7)
+    return scene
+
+
+def carrier_fault(carrier_ghz: float, bands: dict[str, tuple[float, float]]) -> str | None:
+    """`bands` has each material's lowest band, in GHz. Any others begin at 100, where our carriers end."""
+    if all(low <= carrier_ghz <= high for low, high in bands.values()):
+        return None
+    lows, highs = zip(*bands.values(), strict=True)
+    culprits = ", ".join(
+        f"{kind} from {low:g} to {high:g} GHz"
+        for kind, (low, high) in bands.items()
+        if not low <= carrier_ghz <= high
+    )
+    remedy = (
+        f"Choose a carrier from {max(lows):g} to {min(highs):g} GHz, which all its materials allow"
+        if max(lows) <= min(highs)
+        else "No carrier suits all its materials, so replace some"
+    )
+    return f"carrier_frequency_ghz = {carrier_ghz:g}, but ITU-R P.2040 defines {culprits}. {remedy}"
+
+
+def has_y_up(scene: Any) -> bool:
+    """Whether the scene seems to lie on its side, as many 3D programs save one.
+
+    Seen from above the ground hides all, and from the side there is sky between the buildings. A closed room
+    hides all from every side, but it is low.
+    """
+    import mitsuba as mi
+
+    box = scene.mi_scene.bbox()
+    low, size = np.array(box.min), np.array(box.max - box.min)
+
+    def hidden(axis: int) -> float:
+        starts = low + size * np.random.default_rng(0).random((4096, 3))
+        starts[:, axis] = low[axis] - 1
+        rays = mi.Ray3f(mi.Point3f(*starts.T.copy()), mi.Vector3f(*np.eye(3)[axis].tolist()))
+        return float(np.isfinite(scene.mi_scene.ray_intersect(rays).t.numpy()).mean())
+
+    if not (box.valid() and size[1] < size[2]):
+        return False
+    along_y, along_z = hidden(1), hidden(2)
+    return bool(along_y > along_z + 0.05 or (along_y > 0.95 and size[1] <= _HIGHEST_CEILING_M < size[2]))
 
 
 def ground_and_top(scene: Any, x: Array, y: Array) -> tuple[Array, Array]:
@@ -108,7 +169,6 @@ def trace(scene: Any, site: SimpleNamespace, positions: Array, headings: Array) 
             num_rows=1, num_cols=1, pattern=_PATTERNS[pattern], polarization=_POLARIZATIONS[polarization]
         )
 
-    scene.frequency = site.carrier_hz
     scene.tx_array = element(site.bs_pattern, site.bs_polarization)
     scene.rx_array = element("omni", site.ut_polarization)
     facing = np.radians([site.bs_azimuth_deg, site.bs_tilt_deg, 0]).tolist()
@@ -168,13 +228,14 @@ def paths_by_user(paths: Any, count: int) -> list[dict[str, Array]]:
 def main(request: str, answer: str) -> None:
     site = SimpleNamespace(**json.loads(Path(request).read_text(encoding="utf-8")))
     start_llvm(site.threads)
-    from sionna import rt
-
-    scene = rt.load_scene(site.scene_file)
+    scene = load_scene(site)
+    if y_is_up := not site.is_shipped and has_y_up(scene):
+        print("scene: y is up", flush=True)
     area = area_of(scene, site)
     positions, headings = drop_users(scene, site, area)
     x, y, z = site.bs_position
     arrays: dict[str, Any] = {
+        "y_is_up": y_is_up,
         "area": area.ravel(),
         "positions": positions,
         "headings": headings,

@@ -25,6 +25,10 @@ from linksim.channels.raytracing.scenes import Position, Scene, tracer_release
 
 # Raise it whenever tracer.py would answer the same request differently.
 _METHOD = 2
+ON_ITS_SIDE = (
+    "The scene seems to be saved with y up, and is traced on its side, because Sionna RT takes z as up. "
+    "Export it again with z up (in Blender: forward Y, up Z)."
+)
 _TRACER = Path(__file__).with_name("tracer.py")
 
 
@@ -71,6 +75,7 @@ class Trace:
     roof_above_bs: Array  # [1], in metres; negative in the open
     heights: Array  # [y, x], of the roofs above the ground
     extent: Array  # of `heights`: x low and high, y low and high
+    y_is_up: Array | None = None  # a guess; None in the files that release 0.1 cached
 
     @cached_property
     def digest(self) -> str:
@@ -106,7 +111,9 @@ def trace_of(site: Site) -> Trace:
     identity = json.dumps([_METHOD, tracer_release(), site.request()], sort_keys=True)
     kept = cache_folder() / f"{hashlib.sha256(identity.encode()).hexdigest()[:32]}.npz"
     try:
-        return _read(kept)
+        trace = _read(kept)
+        if site.scene.is_shipped or trace.y_is_up is not None:
+            return trace
     except (OSError, ValueError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
         pass  # Not there, or damaged.
     logging.getLogger("linksim").info(
@@ -140,7 +147,11 @@ def _keep(content: bytes, file: Path) -> None:
 
 def _run_tracer(site: Site, folder: Path) -> Path:
     request, answer = folder / "request.json", folder / "answer.npz"
-    extras = {"scene_file": str(site.scene.file), "threads": machine.threads()}
+    extras = {
+        "scene_file": str(site.scene.file),
+        "is_shipped": site.scene.is_shipped,
+        "threads": machine.threads(),
+    }
     request.write_text(json.dumps(site.request() | extras), encoding="utf-8")
     search_path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
     ended = subprocess.run(
@@ -161,4 +172,6 @@ def _run_tracer(site: Site, folder: Path) -> Path:
         last_words = (
             f"signal {-ended.returncode} ended it; if memory ran out, lower rays. {last_words}".strip()
         )
+    if "scene: y is up" in ended.stdout:
+        last_words += f". {ON_ITS_SIDE}"
     raise InputError(f"{site.scene.name} could not be traced: {last_words}")

@@ -1,3 +1,4 @@
+import itertools
 import json
 import pickle
 import shutil
@@ -10,10 +11,12 @@ from detectors import DetectorWarning, InputError
 from detectors.batch import LinkShape
 from detectors.constellations import constellation
 from detectors.sionna_bridge import framework
-from linksim.channels.raytracing import llvm, traces
+from linksim.channels.raytracing import llvm, tracer, traces
 from linksim.channels.raytracing.model import RayTraced
 from linksim.link.frames import FrameSource
 from linksim.link.points import Point
+
+pytestmark = pytest.mark.needs("raytracing")
 
 MUNICH = {"drops": 24, "rays": 10_000, "bs_position": [8.5, 21, 27], "bs_azimuth_deg": 90}
 
@@ -144,6 +147,67 @@ def test_a_scene_is_known_by_its_content_and_that_of_its_meshes(own_scene):
 def test_bad_options_are_refused_before_tracing(options, message, without_tracer):
     with pytest.raises(InputError, match=message):
         RayTraced(**options).check(4, 4)
+
+
+def boxes(folder, corners, up="z", material="concrete"):
+    """A scene of boxes, each given as (x, y, z) low and high with z up, and saved with `up` up."""
+    faces = ["1 2 4 3", "5 7 8 6", "1 5 6 2", "3 4 8 7", "1 3 7 5", "2 6 8 4"]
+    shapes = ""
+    for number, ends in enumerate(corners):
+        points = [
+            (x, y, z) if up == "z" else (x, z, -y) for x, y, z in itertools.product(*np.transpose(ends))
+        ]
+        lines = [f"v {x} {y} {z}" for x, y, z in points] + [f"f {face}" for face in faces]
+        (folder / f"{number}.obj").write_text("\n".join(lines) + "\n")
+        shapes += f'''<shape type="obj" id="box{number}"><string name="filename" value="{number}.obj"/>
+            <boolean name="face_normals" value="true"/><ref id="mat-itu_{material}" name="bsdf"/></shape>'''
+    bsdf = f'<bsdf type="twosided" id="mat-itu_{material}"><bsdf type="diffuse"/></bsdf>'
+    (folder / "scene.xml").write_text(f'<scene version="2.1.0">{bsdf}{shapes}</scene>')
+    return {"scene": folder / "scene.xml", "drops": 20, "rays": 1000, "max_depth": 1}
+
+
+STREET = [[(-40, -40, -1), (40, 40, 0)], [(-15, 12, 0), (15, 18, 15)], [(-15, -20, 0), (15, -14, 18)]]
+# Narrower than it is high, and so like a street on its side.
+CANYON = [[(-40, -10, -1), (40, 10, 0)], [(-40, 8, 0), (40, 10, 60)], [(-40, -10, 0), (40, -8, 60)]]
+ROOM = [[(-40, -6, 0), (40, 6, 3)]]
+
+
+@pytest.mark.parametrize(("corners", "up"), [(ROOM, "y"), (CANYON, "z")])
+def test_a_low_room_with_y_up_gets_a_warning_and_a_high_canyon_none(corners, up, tmp_path):
+    channel = RayTraced(**boxes(tmp_path, corners, up), bs_position=[-30, 2, 2], indoors=corners is ROOM)
+    assert any("saved with y up" in warning for warning in channel.warnings(2, 4)) == (up == "y")
+
+
+def test_a_street_with_y_up_is_named_in_a_failure_and_a_warning_whatever_was_cached(tmp_path, monkeypatch):
+    monkeypatch.setenv("LINKSIM_CACHE", str(tmp_path))
+    scene = boxes(tmp_path, STREET, "y")
+    with pytest.raises(InputError, match=r"in front of the base station.*saved with y up"):
+        RayTraced(**scene, bs_position=[0, 30, 9], bs_azimuth_deg=90).check(2, 4)
+    channel = RayTraced(**scene, bs_position=[-30, 3, 20])
+    assert "saved with y up" in channel.warnings(2, 4)[0]
+    arrays = {
+        name: values for name, values in vars(channel.trace).items() if name not in ("y_is_up", "powers")
+    }
+    np.savez(next(traces.cache_folder().iterdir()), **arrays)
+    again = traces.trace_of.__wrapped__(channel._site)
+    assert again.y_is_up
+    assert again == channel.trace
+
+
+def test_a_carrier_outside_the_materials_names_the_key_and_the_range():
+    message = r"carrier_frequency_ghz = 60, .*brick from 1 to 40 GHz.*a carrier from 1 to 40 GHz"
+    with pytest.raises(InputError, match=message):
+        RayTraced(scene="simple_street_canyon", carrier_frequency_ghz=60).check(2, 4)
+    assert "from 1 to 60 GHz" in tracer.carrier_fault(0.7, {"wood": (0.001, 100), "marble": (1, 60)})
+    assert "No carrier suits" in tracer.carrier_fault(3.5, {"brick": (1, 40), "floorboard": (50, 100)})
+
+
+@pytest.mark.parametrize("material", ["marble", "floorboard"])
+def test_a_material_is_traced_at_the_end_of_its_band_and_if_it_lacks_sionnas_default(material, tmp_path):
+    scene = boxes(tmp_path, STREET, material=material)
+    channel = RayTraced(**scene, bs_position=[-30, 2, 9], carrier_frequency_ghz=60)
+    assert channel.trace.direct.any()
+    assert not channel.trace.y_is_up
 
 
 def test_a_missing_extra_is_named(monkeypatch):
