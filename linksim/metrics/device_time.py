@@ -1,6 +1,7 @@
 """How often a circuit's shots miss the ML vector, and what they would cost on a device."""
 
 import math
+from collections.abc import Container
 
 import numpy as np
 
@@ -16,10 +17,20 @@ _ROUGHNESS = 1.25
 _INCLUDES = "It includes gates, readout and the repetition delay, but no reset, queue or classical work."
 
 
-def log_miss(p_ml: RealArray) -> RealArray:
+def is_noisy(stats: Container[str]) -> bool:
+    """Whether `p_ml` among these statistics is an estimate. Earlier releases gave it no error."""
+    return "p_ml_error" in stats or "relative_cost_error" in stats
+
+
+def _log_miss(p_ml: RealArray) -> RealArray:
     """The logarithm of the chance that one shot is not the ML vector. Rounding hides chances below 1e-7."""
     logs: RealArray = np.log1p(-np.clip(p_ml, 0, 1 - 1e-7))
     return logs
+
+
+def chance_of_miss(shots: int, p_ml: RealArray) -> RealArray:
+    chances: RealArray = np.exp(shots * _log_miss(p_ml))
+    return chances
 
 
 class MissRate(Mean):
@@ -30,9 +41,9 @@ class MissRate(Mean):
     scale, role, has_interval_columns = "log", "link", True
 
     def measure(self, seen: Observation) -> Array | None:
-        if seen.shots is None or "p_ml" not in seen.stats or "relative_cost_error" in seen.stats:
+        if seen.shots is None or "p_ml" not in seen.stats or is_noisy(seen.stats):
             return None
-        return np.exp(seen.shots * log_miss(seen.stats["p_ml"]))
+        return chance_of_miss(seen.shots, seen.stats["p_ml"])
 
     def estimate(self, counts: Counts) -> Estimate | None:
         moments = counts.stats.get(self.name)
@@ -77,11 +88,10 @@ class TimeToSolution(Distribution):
 
     def measure(self, seen: Observation) -> dict[str, Array]:
         stats = seen.stats
-        is_noisy = "relative_cost_error" in stats
-        if not seen.has_device or "p_ml" not in stats or (is_noisy and "p_ml_error" not in stats):
+        if not seen.has_device or "p_ml" not in stats:
             return {}
         p_ml = stats["p_ml"]
-        lower = p_ml - np.nan_to_num(stats["p_ml_error"], nan=1.0) if is_noisy else p_ml
+        lower = p_ml - np.nan_to_num(stats.get("p_ml_error", 0.0), nan=1.0)
         return {self.name: _shots_needed(p_ml), f"{self.name}_cautious": _shots_needed(lower)}
 
     def estimate(self, counts: Counts) -> Estimate | None:
@@ -101,7 +111,7 @@ class TimeToSolution(Distribution):
 
 def _shots_needed(p_ml: RealArray) -> RealArray:
     with np.errstate(divide="ignore"):
-        shots: RealArray = np.maximum(1.0, -math.log(1 - _CERTAINTY) / np.abs(log_miss(p_ml)))
+        shots: RealArray = np.maximum(1.0, -math.log(1 - _CERTAINTY) / np.abs(_log_miss(p_ml)))
     return shots
 
 

@@ -31,6 +31,9 @@ class Walkers:
     def take(self, chosen: Array) -> "Walkers":
         return Walkers(self.normals.take(chosen, axis=0), self.bits.take(chosen, axis=0))
 
+    def joined(self, others: "Walkers") -> "Walkers":
+        return Walkers(np.vstack([self.normals, others.normals]), np.vstack([self.bits, others.bits]))
+
     def replace(self, where: Array, others: "Walkers") -> None:
         _copy_rows(where, others.normals, self.normals)
         _copy_rows(where, others.bits, self.bits)

@@ -18,15 +18,15 @@ from detectors.base.options import Options
 from detectors.batch import Batch, LinkShape, make_batch
 from detectors.classical.exhaustive import ExhaustiveML
 from detectors.classical.sphere import SphereDecoder
-from detectors.contract import Detector, Misses
+from detectors.contract import Detector
 from linksim.link.normals import normals_per_frame
 from linksim.link.points import Point, digest_of
 from linksim.link.transmission import Transmission
 from linksim.metrics import BER, FER, SER
 from linksim.metrics.contract import count_errors
 from linksim.metrics.counts import Population
-from linksim.metrics.device_time import MISS_RATE, log_miss
-from linksim.rare_events.descent import Descent, MarginDescent, MissDescent
+from linksim.metrics.device_time import MISS_RATE, chance_of_miss
+from linksim.rare_events.descent import Descent
 from linksim.rare_events.frames import FrameSpace, Score, ranked_matrices
 from linksim.scenario.curves import Curve
 
@@ -34,8 +34,8 @@ REVISION = 1
 """Raise it whenever a population's result changes, so that stored ones are not mixed with new ones."""
 # A search ends early once it is this far below another's result, or below the lowest rate that is sought.
 _NEGLIGIBLE, _LOWEST = 1e-3, 1e-18
-_MOST_LEVELS, _USUAL_EVALUATIONS = 100, 50
-_EXHAUSTIVE_SPINS = 8
+_MOST_LEVELS, _USUAL_EVALUATIONS = 100, 70
+_EXHAUSTIVE_SPINS = 15
 _rankings: dict[str, RealArray | None] = {}
 
 
@@ -47,7 +47,7 @@ def identity(curve: Curve, point: Point) -> dict[str, Any]:
 def seconds_per_population(curve: Curve, point: Point) -> float:
     """A rough figure for one core."""
     for_margins, for_misses = _sizes(curve, point)
-    making = 2e-7 + 8e-9 * (normals_per_frame(point) or 0)
+    making = 3e-7 + 8e-9 * (normals_per_frame(point) or 0)
     margin = _with_llr(curve.detector, point.link).workload(point.link).seconds_per_frame + making
     circuit = curve.detector.workload(point.link).seconds_per_frame + making
     return _USUAL_EVALUATIONS * (for_margins * margin + for_misses * circuit)
@@ -59,7 +59,9 @@ def _sizes(curve: Curve, point: Point) -> tuple[int, int]:
     if curve.detector.misses(point.link) is None:
         return min(1000, fitting), 0
     spins = point.link.spins
-    return min(1000, fitting), min(400 if spins <= 16 else 200 if spins <= 20 else 50, fitting)
+    return min(500, fitting), min(
+        800 if spins <= 12 else 500 if spins <= 16 else 200 if spins <= 20 else 60, fitting
+    )
 
 
 def population(curve: Curve, point: Point, seed: int, number: int) -> Population:
@@ -69,43 +71,36 @@ def population(curve: Curve, point: Point, seed: int, number: int) -> Population
     misses, (for_margins, for_misses) = detector.misses(link), _sizes(curve, point)
     margin = partial(_margin, _with_llr(detector, link))
     space = FrameSpace(point, rng, _ranking(curve, point, margin))
-    descents: list[Descent] = [MarginDescent(space, margin, for_margins, rng)]
+    descents = [Descent(space, margin, lambda margins: 1.0 * (margins <= 0), for_margins, rng)]
     if misses:
-        descents.append(
-            MissDescent(
-                space, lambda sent: log_miss(misses.p_ml(_batch(sent))), for_misses, rng, misses.shots
-            )
-        )
+        failure = partial(chance_of_miss, misses.shots)
+        descents.append(Descent(space, lambda sent: misses.p_ml(_batch(sent)), failure, for_misses, rng))
     _descend(descents)
 
     rates = Counter(dict.fromkeys([BER.name, SER.name, FER.name, *[MISS_RATE.name] * bool(misses)], 0.0))
-    evaluations = sum(descent.evaluations for descent in descents)
-    for descent in descents:
-        if descent.weights is None or not len(chosen := np.flatnonzero(descent.weights)):
-            continue
-        sent, weights = space.transmission(descent.walkers.take(chosen)), descent.weights[chosen]
+    evaluations = sum(descent.evaluations + len(descent.failing) for descent in descents)
+    for descent in (one for one in descents if one.found):
+        sent = space.transmission(descent.failing)
         batch = _batch(sent, int(rng.integers(2**53)))
-        if misses and isinstance(descent, MissDescent):
+        if misses and descent is descents[1]:
             # The other search has the frames on which ML is wrong.
+            counts = margin(sent) > 0
             figures = _errors(misses.decide(batch).bits, sent) | {MISS_RATE.name: np.ones(len(batch))}
-            weights = weights * (margin(sent) > 0)
         else:
-            figures = _errors(detector.decide(batch).bits, sent) | _chance_of_miss(misses, batch)
-        rates.update({name: float(weights @ values) for name, values in figures.items()})
-        evaluations += len(batch)
-    neglected = sum(descent.probability for descent in descents if descent.weights is None)
+            counts, figures = np.ones(len(batch), np.bool_), _errors(detector.decide(batch).bits, sent)
+            if misses:
+                figures[MISS_RATE.name] = chance_of_miss(misses.shots, misses.p_ml(batch))
+        rates.update({name: descent.found * float(np.mean(counts * one)) for name, one in figures.items()})
+    neglected = sum(descent.left for descent in descents)
     correlation = max(float(np.mean(descent.correlations or 0.0)) for descent in descents)
     return Population(dict(rates), neglected, correlation, evaluations, time.perf_counter() - began)
 
 
 def _descend(descents: list[Descent]) -> None:
-    """Follow the likeliest way of failing first, and the others until they no longer matter."""
+    """Follow the way of failing that may yet add most, until what is left no longer matters."""
     for _ in range(_MOST_LEVELS):
-        found = sum(one.probability for one in descents if one.weights is not None)
-        likeliest = max(
-            (one for one in descents if one.weights is None), key=lambda one: one.probability, default=None
-        )
-        if likeliest is None or likeliest.probability < max(_LOWEST, _NEGLIGIBLE * found):
+        likeliest = max(descents, key=lambda one: one.left)
+        if likeliest.left < max(_LOWEST, _NEGLIGIBLE * sum(one.found for one in descents)):
             return
         likeliest.descend()
 
@@ -151,7 +146,3 @@ def _errors(decided: BitArray, sent: Transmission) -> dict[str, RealArray]:
     link = sent.signal.point.link
     bits, symbols = count_errors(decided, sent.bits, link.constellation.bits_per_symbol)
     return {BER.name: bits / link.spins, SER.name: symbols / link.tx, FER.name: bits > 0}
-
-
-def _chance_of_miss(misses: Misses | None, batch: Batch) -> dict[str, RealArray]:
-    return {MISS_RATE.name: np.exp(misses.shots * log_miss(misses.p_ml(batch)))} if misses else {}

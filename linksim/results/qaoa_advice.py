@@ -6,6 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from detectors.facts import Fact, shots_cover_strings
+from linksim.metrics.device_time import is_noisy
 from linksim.results.runs import StoredEntry, StoredRun
 
 # `p_ml` has stopped growing if its logarithm gains less than this for each dB, or from this SNR on.
@@ -17,6 +18,8 @@ _SHARE_OF_ERRORS = 0.3  # that misses must explain
 def guessing_would_do(entry: StoredEntry) -> bool:
     """Whether the shots could cover a good part of the circuit's strings."""
     about = entry.about
+    if Fact.VOTES in about.facts:  # Votes do not gain from a lucky shot.
+        return False
     shots, qubits = about.options.get("shots"), about.facts.get(Fact.QUBITS)
     if not (about.traits.runs_circuits and isinstance(shots, int) and isinstance(qubits, int)):
         return False
@@ -29,7 +32,7 @@ def floor_notes(run: StoredRun) -> list[str]:
     for entry in run.entries:
         traits = entry.about.traits
         # A noisy device has a floor of its own making.
-        is_exact = "log_p_ml" in entry.counts.stats and "relative_cost_error" not in entry.counts.stats
+        is_exact = "log_p_ml" in entry.counts.stats and not is_noisy(entry.counts.stats)
         if traits.has_plain_layers and is_exact and not traits.is_control and "shots" in entry.about.options:
             sweeps[entry.about.detector, entry.about.link].append(entry)
     ordered = (sorted(sweep, key=lambda entry: entry.about.snr_db) for sweep in sweeps.values())
