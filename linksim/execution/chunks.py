@@ -4,18 +4,21 @@ import time
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from detectors.base import machine
 from detectors.base.arrays import Array
 from detectors.base.errors import BudgetExhaustedError, DetectorError, InputError
+from linksim import rare_events
 from linksim.link.frames import FrameSource
 from linksim.link.points import Point
 from linksim.metrics.counts import Counts
 from linksim.metrics.measurement import Measurement
 from linksim.scenario import Scenario
 from linksim.scenario.curves import Curve
+
+_WARM_UP_SECONDS = 0.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +30,8 @@ class Chunk:
     start: int
     stop: int
     threads: int = 1
+    is_population: bool = False
+    """Then it is the population of rare events with the number `start`."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,16 +51,26 @@ class ChunkCounter:
 
     def __call__(self, chunk: Chunk) -> Outcome:
         curve, point = self.scenario.curves[chunk.curve], self.scenario.points[chunk.point]
+        if chunk.is_population:
+            with machine.limit_threads(chunk.threads), _blame(curve, point):
+                found = rare_events.population(curve, point, self.scenario.seed, chunk.start)
+            return Outcome(
+                Counts(populations=(replace(found, seconds=found.seconds * chunk.threads),)), None, {}
+            )
         workload, kind = curve.detector.workload(point.link), (chunk.curve, point.link)
         source = FrameSource(point, self.scenario.seed)
-        step = source.block_frames
+        step = source.batch_frames(whole_grids=bool(curve.receiver.stages))
         cuts = [] if workload.batch_frames else range((chunk.start // step + 1) * step, chunk.stop, step)
         with machine.limit_threads(chunk.threads):
             if curve.is_built_in and kind not in self._warm:
                 self._warm.add(kind)
                 if not workload.remote and workload.seconds_per_frame < 1:
-                    # Loading and compiling kernels must not count as the detector's time.
-                    self._count(curve, source, [chunk.start, chunk.start + 1], 1, decode=False)
+                    # Loading and compiling kernels must not count as the detector's time, or the chunk's.
+                    group = point.frames_per_group
+                    decode = group * curve.seconds_per_frame(point) < _WARM_UP_SECONDS
+                    self._count(
+                        curve, source, [chunk.start, chunk.start + (group if decode else 1)], 1, decode=decode
+                    )
             return self._count(curve, source, [chunk.start, *cuts, chunk.stop], chunk.threads)
 
     def _count(

@@ -1,6 +1,7 @@
 """Workers on a Dask cluster. The scenario, with the content of every file it reads, goes to each one once."""
 
 import logging
+import os
 import threading
 import time
 import uuid
@@ -107,6 +108,11 @@ def _without_the_main_script() -> Any:
     """Start workers as loky does. Dask's own way runs the user's script again in each of them."""
     import loky  # noqa: F401 (registers its start method)
 
+    if os.name == "posix":
+        from loky.backend.popen_loky_posix import Popen
+
+        # Dask kills a worker that is still busy when the cluster closes, and loky lacks that method.
+        Popen.kill = getattr(Popen, "kill", Popen.terminate)
     return dask.config.set({"distributed.worker.multiprocessing-method": "loky"})
 
 

@@ -25,7 +25,7 @@ class Delivery:
     def __init__(self, scenario: Scenario, identities: Mapping[tuple[int, int], dict[str, Any]]) -> None:
         """`identities` are those of the series to compute, by curve and point."""
         self.version = _installed()
-        self.scenario = cloudpickle.dumps(scenario)
+        self.scenario = cloudpickle.dumps(replace(scenario, document={}))
         self._unchecked = dict(identities)
 
     @cached_property

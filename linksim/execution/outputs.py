@@ -5,11 +5,13 @@ import csv
 import itertools
 import json
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from detectors.base.errors import InputError
 from linksim.errors import OutputError
+from linksim.execution import rerun
 from linksim.files.writing import new_file
 from linksim.metrics import BER, Row
 from linksim.results.chunk_table import DamagedError
@@ -67,7 +69,7 @@ def _frame_rows(results: RunData, store: Store, place: list[str]) -> Iterator[Ro
 
 
 def keep_earlier(
-    store: Store, directory: Path, series: set[int], *, fresh: bool
+    store: Store, directory: Path, series: set[int], *, replaces_all: bool
 ) -> tuple[list[str], list[str]]:
     """Before a run that leaves out some of the last one's results, set those aside.
 
@@ -82,12 +84,15 @@ def keep_earlier(
     write_all(earlier, store, folder)
     # Otherwise a plot that the new run does not make would pass for one of its own.
     for copy in folder.iterdir():
-        if copy.suffix != ".json":
+        if copy.suffix not in (".json", ".toml"):
             (directory / copy.name).unlink(missing_ok=True)
     (folder / "scenario.json").write_text(json.dumps(latest.scenario, indent=2) + "\n", encoding="utf-8")
+    with suppress(ValueError):
+        if isinstance(source := store.detail(latest.id, "source"), str):
+            rerun.write(source, folder, store.has_source)
     what = (
         "The last run's results"
-        if fresh
+        if replaces_all
         else "This scenario differs from the last one in this folder. Results that it does not share"
     )
     note = f"{what} are in earlier/{folder.name}, and stay in the store."

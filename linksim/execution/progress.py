@@ -59,7 +59,7 @@ class Outlook:
             return Status(1.0, f"{so_far}, writing the results")
         if now - self._compiled_at < _COMPILING_GAP_SECONDS:
             return Status(None, f"{so_far}, compiling kernels, which later runs reuse")
-        spent, left = sum(one.counts.seconds for one in series), _seconds_left(series)
+        spent, left = sum(one.seconds for one in series), _seconds_left(series)
         if not spent:
             return Status(None, f"{so_far}, starting")
         share = min(0.99, spent / (spent + left))
@@ -74,7 +74,7 @@ def _seconds_left(series: Sequence[Series]) -> float:
     finished: dict[int, list[float]] = defaultdict(list)
     for one in series:
         if one.finished and one.counts.frames:
-            finished[id(one.curve)].append(one.counts.seconds)
+            finished[id(one.curve)].append(one.seconds)
     usual = {curve: sum(seconds) / len(seconds) for curve, seconds in finished.items()}
     return sum(
         max(one.seconds_left(), 0 if one.counts.frames else usual.get(id(one.curve), 0))

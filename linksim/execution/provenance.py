@@ -64,7 +64,7 @@ def difference(one: Any, other: Any, place: str = "") -> str | None:
     parts = []
     if isinstance(one, dict) and isinstance(other, dict):
         parts = [(one.get(key), other.get(key), f"{place}.{key}".lstrip(".")) for key in one | other]
-    elif isinstance(one, list) and isinstance(other, list) and any(isinstance(part, dict) for part in one):
+    elif isinstance(one, list) and isinstance(other, list) and dict in map(type, one):
         parts = [(*pair, place) for pair in zip(one, other, strict=False)]
     ours, theirs = ("unset" if value is None else shown(value) for value in (one, other))
     return next(filter(None, (difference(*part) for part in parts)), f"{place} is {ours}, not {theirs}")

@@ -1,11 +1,15 @@
 """What a run tells its user that the counts alone do not show."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
+from linksim import rare_events
+from linksim.execution.ledger import Ledger
 from linksim.execution.series import Series
+from linksim.execution.shards import Shard
 from linksim.link.frames import filler_notes
+from linksim.results.store import Store
 from linksim.results.warnings import listing
 from linksim.scenario import Scenario
 
@@ -40,14 +44,66 @@ def layouts(scenario: Scenario) -> list[dict[str, Any]]:
     return found
 
 
-def reuse_note(series: Sequence[Series], *, fresh: bool) -> str:
+def speed_notes(scenario: Scenario) -> list[str]:
+    """The settings that would save most of the run's time, by a rough estimate."""
+    engine = decoder = rest = 0.0
+    for point in scenario.points:
+        link, code = point.link, point.code
+        on_matrix = point.channel.avoidable_seconds(link.tx, link.rx) / point.channel.coherence
+        on_bits = code.avoidable_seconds * link.spins if code else 0.0
+        for curve in scenario.curves if on_matrix or on_bits else ():
+            frames, passes = curve.stop.max_frames, code.passes if code else 1
+            engine, decoder = engine + frames * on_matrix, decoder + frames * on_bits
+            rest += frames * passes * curve.detector.workload(link).seconds_per_frame
+    if engine + decoder < max(1.0, rest):
+        return []
+    savings = {'engine = "native" in [channel]': engine, 'decoder = "native" in [code]': decoder}
+    settings = " and ".join(name for name, seconds in savings.items() if seconds > (engine + decoder) / 20)
+    return [
+        f"Most of this run's time goes to Sionna. Set {settings} to save it; the results are then computed "
+        "anew."
+    ]
+
+
+def interleaver_warnings(series: Sequence[Series], store: Store) -> list[str]:
+    """Where `mcs` chose the standard's interleaver, and the store holds the same series without it."""
+    for one in series:
+        code, settings = dict(one.identity["code"] or {}), one.point.settings.keys()
+        is_default = "mcs" in settings and not settings & {"interleaver", "code_interleaver"}
+        if is_default and code.pop("interleaver", None) and store.has_frames(one.identity | {"code": code}):
+            return [
+                "This folder holds results for mcs with the random interleaver of earlier releases, which "
+                "loses up to 0.4 dB on QAM. They are kept, but this run uses the interleaver of 5G and does "
+                'not reuse them. To reuse them, set interleaver = "random" in [code]'
+            ]
+    return []
+
+
+def shard_warnings(shard: Shard | None) -> list[str]:
+    return [f"This folder holds only shard {shard}; `linksim merge` joins the shards into results"] * bool(
+        shard
+    )
+
+
+def refusal_notes(labelled: Iterable[tuple[str, Ledger]]) -> list[str]:
+    """Why points with too few errors have no estimate."""
+    return rare_events.refusal_notes(
+        (label, one.plan.refusal)
+        for label, one in labelled
+        if one.plan.refusal and one.finished and rare_events.is_due(one.counts)
+    )
+
+
+def reuse_notes(series: Sequence[Series], *, fresh: bool) -> list[str]:
     whole = sum(one.is_reused for one in series)
     partly = sum(bool(one.reused_frames) for one in series) - whole
+    if not whole + partly:
+        return []
     note = f"Reused {whole} of {len(series)} point{'s' * (len(series) > 1)} from the store"
     note += f", and part of {partly} more." if partly else "."
     if skipped := sum(one.status == "skipped" for one in series):
         note += f" target_ber skipped {skipped}."
-    return f"{note} --fresh computes them again." if whole + partly and not fresh else note
+    return [note if fresh else f"{note} --fresh computes them again."]
 
 
 def reuse_warnings(series: Sequence[Series], *, fresh: bool, has_journal: bool) -> list[str]:
@@ -60,17 +116,18 @@ def reuse_warnings(series: Sequence[Series], *, fresh: bool, has_journal: bool) 
                 "--fresh sends no job to a device twice, so stored jobs and their counts were kept; to pay "
                 "for new ones, choose another --out"
             ][label] += 1
-        for risk in one.curve.identity_warnings if one.reused_frames else ():
+        for risk in (
+            (*one.curve.identity_warnings, *one.point.channel.blind_spots) if one.reused_frames else ()
+        ):
             remedy = "choose another --out" if one.workload.remote else "use --fresh"
             affected[f"{risk.rstrip('.')}. Reused counts may be stale; if in doubt, {remedy}"][label] += 1
     return [f"{text}: {listing(points)}" for text, points in affected.items()]
 
 
-def repair_warnings(series: Sequence[Series], set_aside: Sequence[tuple[int, int, int]]) -> list[str]:
-    """For chunks that were damaged, each given by its series, start and stop."""
+def repair_warnings(series: Sequence[Series], set_aside: Sequence[tuple[int, str]]) -> list[str]:
     by_id = {one.id: one for one in series}
     return [
-        f'The stored counts of frames {start} to {stop - 1} of curve "{by_id[number].curve.label}" at '
-        f"{by_id[number].point} were damaged, so they were set aside and computed again"
-        for number, start, stop in set_aside
+        f'The stored counts of {what} of curve "{by_id[number].curve.label}" at {by_id[number].point} were '
+        "damaged, so they were set aside and computed again"
+        for number, what in set_aside
     ]

@@ -28,7 +28,7 @@ class Scheduler:
         self._open = list(series)
         self._count_here = ChunkCounter(scenario)
         self._running: dict[Future[Outcome], tuple[Series, Chunk]] = {}
-        self._saved: dict[int, tuple[int, str]] = {}
+        self._saved: dict[int, tuple[str, int, int]] = {}
         self.notes: list[str] = []
 
     def due(self, most: int) -> list[Series]:
@@ -57,6 +57,7 @@ class Scheduler:
         while self._submit(pool):
             if time.monotonic() - saved_at > _SAVE_SECONDS:
                 self.save()
+                self._store.commit()
                 saved_at = time.monotonic()
                 if watch:
                     watch(self._series, pool.cores(), pool.is_compiling())
@@ -65,11 +66,10 @@ class Scheduler:
 
     def save(self) -> None:
         for position, series in enumerate(self._series):
-            state = series.counts.frames, series.status
-            if self._saved.get(position) != state:
-                self._store.set_progress(position, series.status, series.counts)
+            status, counts = series.record()
+            if self._saved.get(position) != (state := (status, counts.frames, len(counts.populations))):
+                self._store.set_progress(position, status, counts)
                 self._saved[position] = state
-        self._store.commit(self.notes)
 
     def _submit(self, pool: Pool) -> bool:
         """Hand out chunks while cores are free. False once all series have ended."""
@@ -83,7 +83,7 @@ class Scheduler:
             if not due:
                 break
             # Idle series first, as chunks ahead of a stopping rule may be wasted. Then all fill in evenly.
-            series = min(due, key=lambda one: (not one.workload.remote, one.running, one.counts.seconds))
+            series = min(due, key=lambda one: (not one.workload.remote, one.running, one.seconds))
             if series.workload.remote:
                 chunk = series.next_chunk(1)
                 self._running[self._start_here(chunk)] = series, chunk

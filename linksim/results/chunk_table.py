@@ -1,8 +1,9 @@
-"""The stored chunks of each series: their counts, their patterns of errors and their frames' figures."""
+"""The stored chunks of each series: their counts, patterns and frames' figures, and its populations."""
 
 import io
 import sqlite3
 import tokenize
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -10,11 +11,12 @@ import numpy as np
 
 from detectors.base.arrays import Array
 from linksim.metrics import BER, patterns
-from linksim.metrics.counts import Counts
+from linksim.metrics.counts import Counts, Population
 from linksim.metrics.measurement import check_chunk, stored_counts
 
 _JOINED = "chunks LEFT JOIN patterns USING (series, start, stop)"
 _ONE = "series = ? AND start = ? AND stop = ?"
+_ONE_POPULATION = "series = ? AND method = ? AND number = ?"
 
 
 class MissingError(Exception):
@@ -29,8 +31,8 @@ class ChunkTable:
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._database = connection
         self._last_old_row = connection.execute("SELECT MAX(rowid) FROM chunks").fetchall()[0][0] or 0
-        self.set_aside: list[tuple[int, int, int]] = []
-        """The series, start and stop of each chunk that `longest` found damaged."""
+        self.set_aside: list[tuple[int, str]] = []
+        """The series of each chunk that was found damaged, and which frames or population it held."""
 
     def add(
         self,
@@ -51,13 +53,53 @@ class ChunkTable:
             figures = buffer.getvalue()
         key = (series, start, start + counts.frames)
         # Two curves may differ only in their labels.
-        if not self._database.execute(f"SELECT 1 FROM chunks WHERE {_ONE}", key).fetchall():
-            # The pattern first: Ctrl-C between the two must not leave a chunk without one.
-            pattern = (*key, packed["frames"], packed.get("blocks"))
-            self._database.execute("INSERT OR REPLACE INTO patterns VALUES (?, ?, ?, ?, ?)", pattern)
-            self._database.execute(
-                "INSERT INTO chunks VALUES (?, ?, ?, ?, ?)", (*key, counts.to_json(), figures)
-            )
+        if self._stored_counts(key) is None:
+            self._insert(key, counts.to_json(), figures, packed["frames"], packed.get("blocks"))
+
+    def _stored_counts(self, key: tuple[int, int, int]) -> Any:
+        return self._database.execute(f"SELECT counts FROM chunks WHERE {_ONE}", key).fetchone()
+
+    def _insert(self, key: tuple[int, int, int], counts: str, figures: Any, *packed: Any) -> None:
+        # The pattern first: Ctrl-C between the two must not leave a chunk without one.
+        self._database.execute("INSERT OR REPLACE INTO patterns VALUES (?, ?, ?, ?, ?)", (*key, *packed))
+        self._database.execute("INSERT INTO chunks VALUES (?, ?, ?, ?, ?)", (*key, counts, figures))
+
+    def take(self, other: "ChunkTable", theirs: int, ours: int) -> Counter[str]:
+        """Copy a series from another store, where it has another id. Counts the chunks left out, by why."""
+        faults, source = Counter[str](), other._database
+        for span in source.execute("SELECT start, stop FROM chunks WHERE series = ?", (theirs,)).fetchall():
+            # A query for each chunk: one held open would lock out a run that is writing.
+            query = f"SELECT counts, per_frame, frames, blocks FROM {_JOINED} WHERE {_ONE}"
+            try:
+                (content,) = source.execute(query, (theirs, *span)).fetchall()
+                counts, key = _checked(span[1] - span[0], *content), (ours, *span)
+                if (held := self._stored_counts(key)) is None:
+                    self._insert(key, *content)
+                elif stored_counts(*held).deciding != counts.deciding:
+                    faults["disagree with another folder's counts of the same frames"] += 1
+            except (ValueError, TypeError, KeyError):
+                faults["are damaged"] += 1
+        query = "SELECT ?, method, number, found FROM populations WHERE series = ?"
+        rows = source.execute(query, (ours, theirs)).fetchall()
+        self._database.executemany("INSERT OR IGNORE INTO populations VALUES (?, ?, ?, ?)", rows)
+        return faults
+
+    def add_population(self, series: int, method: str, number: int, found: Population) -> None:
+        row = series, method, number, found.to_json()
+        self._database.execute("INSERT OR IGNORE INTO populations VALUES (?, ?, ?, ?)", row)
+
+    def population(self, series: int, method: str, number: int) -> Population | None:
+        key = series, method, number
+        query = f"SELECT found FROM populations WHERE {_ONE_POPULATION}"
+        for (text,) in self._database.execute(query, key).fetchall():
+            try:
+                return Population.from_json(text)
+            except ValueError:
+                row = series, number, text
+                self._database.execute("INSERT INTO damaged (series, start, counts) VALUES (?, ?, ?)", row)
+                self._database.execute(f"DELETE FROM populations WHERE {_ONE_POPULATION}", key)
+                self.set_aside.append((series, f"population {number}"))
+        return None
 
     def longest(self, series: int, start: int, limit: int) -> tuple[Counts, bool] | None:
         """The longest sound chunk from `start` that ends by `limit`, and whether an earlier run made it."""
@@ -70,7 +112,7 @@ class ChunkTable:
                 self._database.execute("INSERT INTO damaged VALUES (?, ?, ?, ?, ?, ?, ?)", (*key, *content))
                 for table in ("chunks", "patterns"):
                     self._database.execute(f"DELETE FROM {table} WHERE {_ONE}", key)
-                self.set_aside.append(key)
+                self.set_aside.append((series, f"frames {start} to {stop - 1}"))
         return None
 
     def per_frame(self, series: int, frames: int) -> Iterator[Array]:

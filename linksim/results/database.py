@@ -9,7 +9,7 @@ from detectors.base.errors import InputError
 from linksim.errors import OutputError
 
 FILE_NAME = "results.sqlite"
-FORMAT = 2
+FORMAT = 3
 _APPLICATION = int.from_bytes(b"lsim")
 _WAIT_SECONDS = 60
 _TABLES_OF_FORMAT_1 = (
@@ -20,7 +20,6 @@ _TABLES_OF_FORMAT_1 = (
     """entries (run INTEGER, position INTEGER, series INTEGER, description TEXT, status TEXT, counts TEXT,
         PRIMARY KEY (run, position))""",
 )
-# Format 2 only adds tables, so migrating rewrites no row.
 _TABLES_OF_FORMAT_2 = (
     """patterns (series INTEGER, start INTEGER, stop INTEGER, frames BLOB, blocks BLOB,
         PRIMARY KEY (series, start, stop))""",
@@ -29,6 +28,12 @@ _TABLES_OF_FORMAT_2 = (
     "details (run INTEGER, name TEXT, value TEXT, PRIMARY KEY (run, name))",
     "damaged (series INTEGER, start INTEGER, stop INTEGER, counts, per_frame, frames, blocks)",
 )
+_TABLES_OF_FORMAT_3 = (
+    """populations (series INTEGER, method TEXT, number INTEGER, found TEXT,
+        PRIMARY KEY (series, method, number))""",
+)
+# Each format only adds tables, so migrating rewrites no row.
+_ADDED_TABLES = (_TABLES_OF_FORMAT_1, _TABLES_OF_FORMAT_2, _TABLES_OF_FORMAT_3)
 
 
 @contextmanager
@@ -49,10 +54,8 @@ def for_writing(directory: Path | None) -> Iterator[sqlite3.Connection]:
         # A file without a name stays in memory while it is small, and SQLite deletes it.
         path = directory / FILE_NAME if directory else ""
         connection = stack.enter_context(closing(_connect(path)))
-        if _is_blank(connection):
-            _add_tables(connection, (*_TABLES_OF_FORMAT_1, *_TABLES_OF_FORMAT_2))
-        elif _format_of(connection, path) == 1:
-            _add_tables(connection, _TABLES_OF_FORMAT_2)
+        if tables := _tables_after(0 if _is_blank(connection) else _format_of(connection, path)):
+            _add_tables(connection, tables)
         yield connection
 
 
@@ -66,10 +69,9 @@ def for_reading(directory: Path) -> Iterator[sqlite3.Connection]:
     with _explained(path), closing(_connect(path)) as connection:
         if _is_blank(connection):
             raise InputError(f"{directory} has no results yet; run a scenario into it first")
-        if _format_of(connection, path) == 1:
-            connection.execute("PRAGMA temp_store = MEMORY")
-            for table in _TABLES_OF_FORMAT_2:
-                connection.execute(f"CREATE TEMP TABLE {table}")
+        connection.execute("PRAGMA temp_store = MEMORY")
+        for table in _tables_after(_format_of(connection, path)):
+            connection.execute(f"CREATE TEMP TABLE {table}")
         yield connection
 
 
@@ -84,7 +86,11 @@ def _is_blank(connection: sqlite3.Connection) -> bool:
     return not connection.execute("SELECT 1 FROM sqlite_master").fetchall()
 
 
-def _add_tables(connection: sqlite3.Connection, tables: tuple[str, ...]) -> None:
+def _tables_after(number: int) -> list[str]:
+    return [table for added in _ADDED_TABLES[number:] for table in added]
+
+
+def _add_tables(connection: sqlite3.Connection, tables: list[str]) -> None:
     """In one transaction with the format number, so a process that is killed leaves the file as it was."""
     connection.execute("BEGIN IMMEDIATE")
     for table in tables:

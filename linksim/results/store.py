@@ -7,6 +7,7 @@ one scenario asked for, with their totals. Reports read the latest run.
 
 import json
 import sqlite3
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
@@ -61,6 +62,25 @@ class Store:
         number, stored = self._database.execute(query, (digest,)).fetchone()
         return number, stored if isinstance(stored, int) and stored > 0 else chunk_groups
 
+    def identity(self, series: int) -> dict[str, Any]:
+        """Raises `ValueError` or `TypeError` if it is damaged."""
+        query = "SELECT digest, identity FROM series WHERE id = ?"
+        digest, text = self._database.execute(query, (series,)).fetchone()
+        identity: dict[str, Any] = json.loads(text)
+        if digest_of(identity) != digest:
+            raise ValueError("the identity does not give the series' digest")
+        return identity
+
+    def has_frames(self, identity: dict[str, Any]) -> bool:
+        query = "SELECT 1 FROM series JOIN chunks ON series = id WHERE digest = ? LIMIT 1"
+        return bool(self._database.execute(query, (digest_of(identity),)).fetchall())
+
+    def take_series(self, other: "Store", series: int) -> Counter[str]:
+        """Add what another store has of one of its series. Returns what `ChunkTable.take` left out."""
+        query = "SELECT cell_groups FROM series WHERE id = ?"
+        number, _ = self.series(other.identity(series), *other._database.execute(query, (series,)).fetchone())
+        return self.chunks.take(other.chunks, series, number)
+
     def begin_run(
         self,
         scenario: dict[str, Any],
@@ -86,12 +106,27 @@ class Store:
         self._database.execute(query, (status, counts.to_json(), self._run, position))
 
     def set_details(self, **details: Any) -> None:
-        """Fields of `Details`."""
+        """Fields of `Details`, and others that only `detail` reads."""
         rows = [(self._run, name, json.dumps(value, default=repr)) for name, value in details.items()]
         self._database.executemany("INSERT OR REPLACE INTO details VALUES (?, ?, ?)", rows)
 
-    def commit(self, notes: list[str]) -> None:
+    def detail(self, run: int, name: str) -> Any:
+        """None if the run has none. Raises `ValueError` if it is damaged."""
+        query = "SELECT CAST(value AS TEXT) FROM details WHERE run = ? AND name = ?"
+        return next(
+            (json.loads(text or "") for (text,) in self._database.execute(query, (run, name)).fetchall()),
+            None,
+        )
+
+    def has_source(self, text: str) -> bool:
+        """Whether a run wrote this as its scenario.toml."""
+        query = "SELECT 1 FROM details WHERE name = 'source' AND value = ?"
+        return bool(self._database.execute(query, (json.dumps(text),)).fetchall())
+
+    def set_notes(self, notes: list[str]) -> None:
         self._database.execute("UPDATE runs SET notes = ? WHERE id = ?", (json.dumps(notes), self._run))
+
+    def commit(self) -> None:
         self._database.commit()
 
     def latest_run(self) -> StoredRun | None:

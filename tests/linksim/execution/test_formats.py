@@ -77,21 +77,22 @@ def test_reading_format_1_writes_nothing(tmp_path, monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs fork")
-def test_the_migration_survives_being_killed_at_each_step(tmp_path):
-    folders = [tmp_path / str(step) for step in range(13)]
+@pytest.mark.parametrize(("old", "statements"), [(1, 12), (2, 8)])
+def test_the_migration_survives_being_killed_at_each_step(tmp_path, old, statements):
+    folders = [tmp_path / str(step) for step in range(statements + 2)]
     for folder in folders:
         folder.mkdir()
-        shutil.copy(OLD / database.FILE_NAME, folder)
+        shutil.copy(HERE / f"format-{old}" / database.FILE_NAME, folder)
     before, rows = content(folders[0]), linksim.load_results(folders[0]).rows
     ends = subprocess.run([sys.executable, "-c", KILLED, *folders], capture_output=True, check=True).stdout
-    assert list(map(int, ends.split())) == [-signal.SIGKILL] * 11 + [0] * 2
-    assert (folders[10] / f"{database.FILE_NAME}-journal").exists()
+    assert list(map(int, ends.split())) == [-signal.SIGKILL] * statements + [0] * 2
+    assert (folders[statements - 1] / f"{database.FILE_NAME}-journal").exists()
     for step, folder in enumerate(folders):
         assert linksim.load_results(folder).rows == rows
-        assert sql(folder, "PRAGMA user_version") == [(1 if step < 11 else 2,)]
+        assert sql(folder, "PRAGMA user_version") == [(old if step < statements else database.FORMAT,)]
         with database.for_writing(folder):
             pass
-        assert sql(folder, "PRAGMA user_version") == [(2,)]
+        assert sql(folder, "PRAGMA user_version") == [(database.FORMAT,)]
         assert content(folder) == before
 
 

@@ -41,7 +41,7 @@ def change_unseen(monkeypatch):
 
 def test_every_run_says_what_it_reused(scenario, tmp_path):
     twins = scenario("mmse", {"type": "mmse", "label": "the same"})
-    assert run(twins, tmp_path).notes == ["Reused 0 of 4 points from the store."]
+    assert run(twins, tmp_path).notes == []
     larger = run(scenario("mmse", "zf"), tmp_path)
     assert larger.notes == ["Reused 2 of 4 points from the store. --fresh computes them again."]
     assert (larger.reused, linksim.load_results(tmp_path).reused) == (2, 2)

@@ -6,8 +6,14 @@ from linksim.execution.progress import Outlook
 
 def points(finished, open_, seconds=0.01):
     def point(is_done):
-        counts = SimpleNamespace(frames=10 * is_done, seconds=seconds * is_done)
-        return SimpleNamespace(curve=points, finished=is_done, counts=counts, seconds_left=lambda: 1e-7)
+        counts = SimpleNamespace(frames=10 * is_done)
+        return SimpleNamespace(
+            curve=points,
+            finished=is_done,
+            counts=counts,
+            seconds=seconds * is_done,
+            seconds_left=lambda: 1e-7,
+        )
 
     return [point(True)] * finished + [point(False)] * open_
 

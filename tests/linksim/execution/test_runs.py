@@ -188,8 +188,8 @@ def test_a_newer_or_damaged_store_is_refused_and_left_alone(scenario, tmp_path):
     run(scenario(), tmp_path)
     path = tmp_path / store.FILE_NAME
     with closing(sqlite3.connect(path)) as database:
-        database.execute("PRAGMA user_version = 3")
-    for content, message in ((path.read_bytes(), "format 3.*upgrade"), (b"not a database" * 100, "damaged")):
+        database.execute("PRAGMA user_version = 4")
+    for content, message in ((path.read_bytes(), "format 4.*upgrade"), (b"not a database" * 100, "damaged")):
         path.write_bytes(content)
         for use in (lambda: run(scenario(), tmp_path), lambda: linksim.load_results(tmp_path)):
             with pytest.raises(linksim.InputError, match=message):

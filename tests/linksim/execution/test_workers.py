@@ -32,6 +32,11 @@ class Broken:
     def detect(self, y, h, noise_var, modulation, seed):
         raise KeyError("oops")
 
+class Stuck:
+    def detect(self, y, h, noise_var, modulation, seed):
+        time.sleep(600 * (len(y) < 16))
+        return y.real > 0
+
 class Fatal:
     def detect(self, y, h, noise_var, modulation, seed):
         os._exit(1)
@@ -133,6 +138,14 @@ def test_a_local_cluster_listens_on_loopback_only(path, expected, counts_of):
     process.communicate()
     assert addresses == {"127.0.0.1"}
     assert counts_of(linksim.run(path, path.parent / "out", workers=1)) == expected
+
+
+@pytest.mark.needs("cluster")
+def test_a_local_cluster_closes_while_a_chunk_that_is_not_needed_still_runs(path, scenario):
+    document = scenario(
+        f"{path.parent / 'mine.py'}:Stuck", sweep={"snr_db": 0}, stop={"max_frames": 20, "frame_errors": 1}
+    )
+    assert linksim.run(document, cluster="local", workers=2).rows[0]["frames"] == 16
 
 
 @pytest.mark.parametrize(("stop", "workers"), [(signal.SIGINT, 2), (signal.SIGTERM, 1)])
