@@ -18,6 +18,7 @@ from linksim.cli.help import Command
 from linksim.cli.init import init
 from linksim.cli.inspect import inspect
 from linksim.cli.listing import list_
+from linksim.cli.merge import merge
 from linksim.cli.plot import plot
 from linksim.cli.report import report
 from linksim.cli.run import run
@@ -30,6 +31,7 @@ app = typer.Typer(
 for command, summary in (
     (run, "Run a scenario, and write its tables, plots and report."),
     (check, "Check a scenario, and estimate its time and memory."),
+    (merge, "Join the folders of shards or of several runs."),
     (list_, "Show the detectors, channels and scenarios, and their options."),
     (init, "Write a scenario to start from."),
     (inspect, "Show what a channel file or a capture holds."),

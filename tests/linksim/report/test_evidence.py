@@ -100,3 +100,41 @@ def test_an_unknown_ending_makes_no_folder(lucky, tmp_path):
     with pytest.raises(linksim.InputError, match=r"use one of \.png"):
         write_plot([lucky[0]], tmp_path / "fig.xyz")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.fixture(scope="module")
+def estimated():
+    scenario = {
+        "link": {"tx": 1},
+        "channel": {"model": "awgn"},
+        "sweep": {"ebno_db": [0, 12]},
+        "stop": {"max_frames": 1000},
+        "rare_events": {},
+        "detector": ["zf"],
+    }
+    results = linksim.run(scenario, workers=1)
+    assert [row["evidence"] for row in results.rows] == ["measured", "estimated"]
+    return results
+
+
+def test_an_estimated_point_is_on_the_curve_in_a_ring_also_for_a_journal(estimated):
+    drawn, (counted, rare) = estimated.plot(style="ieee"), estimated.rows
+    lines = {line.get_label(): line.get_xydata().tolist() for line in drawn.axes[0].lines}
+    assert lines["zf"] == [[0, counted["ber"]], [12, rare["ber"]]]
+    assert lines["_rings"] == [[12, rare["ber"]]]
+    assert "Ringed points are estimated" in drawn.caption
+
+
+def test_the_report_tells_an_estimate_from_a_count(estimated, tmp_path):
+    write_report([estimated], tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    rows = re.search(r'<section id="counts">.*?</section>', page, re.S)[0].split("<tr")[-2:]
+    assert ["<b>estimated</b>" in row for row in rows] == [False, True]
+    assert "sequential Monte Carlo" in re.search("<blockquote>(.*)</blockquote>", page)[1]
+
+
+@pytest.mark.needs("latex")
+def test_pgfplots_rings_an_estimate(estimated, pdflatex, tmp_path):
+    (path,) = write_plot([estimated], tmp_path / "plot.tex")
+    assert re.findall(r"estimated\] at .*cs:(\d+),", path.read_text(encoding="utf-8")) == ["12"]
+    assert "plot.pdf (1 page" in pdflatex(path)
