@@ -18,6 +18,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_TERMINAL_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f]")
 
 
@@ -69,6 +70,7 @@ def read_text(path: str | Path, max_bytes: int, *, warn_of_code_page: bool = Tru
     # DOS programs end a file with Ctrl-Z.
     text = text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\r\n", "\n")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = _TERMINAL_COLOUR.sub("", text)
     if _CONTROL_CHARACTER.search(text):
         raise NotTextError(f"{path} is not a text file; save it as plain text in UTF-8")
     if is_guess and warn_of_code_page:

@@ -87,7 +87,7 @@ def columns_of(headings: list[str], may_be_rates: list[bool]) -> Columns:
     noise = {unit: found for unit, pattern in _NOISE.items() if (found := take(pattern))}
     _check_noise(noise, headings, bare)
     counts = {name: found[0] for name, pattern in _COUNTS.items() if (found := take(pattern))}
-    names, settings, warnings = take(_NAME), take(_SETTING), []
+    names, settings, warnings = take(_NAME), take(_SETTING), list[str]()
     parts = {
         k: _rate_and_rest(headings[k]) for k in left if headings[k] and not re.fullmatch(_ROW_NUMBER, bare[k])
     }

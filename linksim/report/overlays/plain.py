@@ -15,6 +15,7 @@ from linksim.report.overlays.rates import checked_rate, judged, outside_record
 from linksim.report.overlays.sheet import Sheet, count_in, has_value, is_numeric, number_in
 from linksim.report.records import Record, grouped
 
+_RISE = 1.25
 _STANDARD_ERRORS = 1.96  # to the end of a 95% interval
 
 
@@ -49,6 +50,11 @@ def records_in(sheet: Sheet, path: Path) -> list[Record]:
     for column in columns.rates:
         if not any(map(has_value, by_column[column.position])):
             _warn(path, f"the column {shown(headings[column.position])} is empty, so it has no curve")
+    if any(_zigzags(curve) for curve in points.values()):
+        _warn(
+            path,
+            "its SNRs start again and its rates zigzag; if it holds several curves, name them in a column",
+        )
     if zeros:
         lines = ", ".join(map(str, dict.fromkeys(zeros)))
         _warn(path, f"the rate 0 on line {lines} is not drawn; add a column named frames to draw its bound")
@@ -57,6 +63,13 @@ def records_in(sheet: Sheet, path: Path) -> list[Record]:
         for name, curve in points.items()
         for place in sorted(curve)
     ]
+
+
+def _zigzags(curve: dict[float, dict[str, Row]]) -> bool:
+    """Whether points out of order make the rate rise with the SNR."""
+    rates = [row[name] for _, point in sorted(curve.items()) for name, row in list(point.items())[:1]]
+    rises = (later > _RISE * rate > 0 for rate, later in pairwise(rates))
+    return list(curve) not in (sorted(curve), sorted(curve, reverse=True)) and any(rises)
 
 
 def _merged(by_rate: dict[str, Row]) -> Row:
@@ -73,7 +86,7 @@ def _labels(
         *columns.settings,
         *sorted(columns.unknown, key=lambda k: len(set(by_column[k]))),
     ):
-        values = by_column[k] if k in columns.unknown else _filled_down(by_column[k])
+        values = _one_spelling(by_column[k] if k in columns.unknown else _filled_down(by_column[k]))
         words = [
             f"{headings[k]}={value}" if is_numeric(value) and k not in columns.names else value
             for value in values
@@ -95,6 +108,13 @@ def _labels(
                 continue
         labels = finer
     return [" ".join(filter(None, label)) for label in labels]
+
+
+def _one_spelling(values: tuple[str, ...]) -> tuple[str, ...]:
+    """16-QAM, 16qam and "16QAM." are one value, and so are 4 and 4.0."""
+    first: dict[str, str] = {}
+    keys = (re.sub(r"(?<=\w)[ _-](?=[a-z])|\.0*$", "", value.casefold()) for value in values)
+    return tuple(first.setdefault(key, value) for key, value in zip(keys, values, strict=True))
 
 
 def _filled_down(values: tuple[str, ...]) -> tuple[str, ...]:

@@ -8,11 +8,12 @@ from detectors.base.errors import InputError
 from detectors.facts import Traits
 from linksim.files.table import Line
 from linksim.metrics import BER, BLER, FER, ErrorRate, Row, error_rates, metric_for
-from linksim.metrics.statistics import BOUND, FEW_ERRORS, MEASURED, ROUGH
+from linksim.metrics.statistics import BOUND, ESTIMATED, FEW_ERRORS, MEASURED, ROUGH
 from linksim.report.overlays.rates import checked_rate, judged
 from linksim.report.overlays.sheet import Sheet, count_in, is_numeric, number_in
 from linksim.report.quantities import SNR_COLUMNS
-from linksim.report.records import Link, Record, grouped
+from linksim.report.records import Link, Record, grouped, value_text
+from linksim.scenario.receivers import receiver_keys
 
 COLUMNS = {"detector", "modulation", "tx", "rx", "snr_db", "ebno_db", FER.trials_column, BER.name}
 _NAMES = ("detector", "type", "channel", "modulation")
@@ -85,7 +86,7 @@ def _row(line: Line, keys: list[str]) -> Row:
             row[key] = int(field) if field.isdecimal() else number_in(line, position, key)
         elif "evidence" in key:
             # Without a word that is known, the counts decide.
-            row[key] = field.lower() if field.lower() in (MEASURED, ROUGH, BOUND) else None
+            row[key] = field.lower() if field.lower() in (MEASURED, ROUGH, BOUND, ESTIMATED) else None
         else:
             row[key] = (field.lower() if key in _NAMES[1:] else field) or None
     for key in sorted(COLUMNS - {FER.trials_column, BER.name}):
@@ -123,6 +124,7 @@ def _record(row: Row, title: str, unit: str, settings: list[str], swept: list[st
     family = label.partition(f" {next(iter(words.values()))}")[0] if words else label
     known = {key: row[key] for key in dict.fromkeys([*settings, *swept]) if row[key] is not None}
     link = Link(row["tx"], row["rx"], row["modulation"], row["channel"], known, swept)
-    options = list(dict.fromkeys([*words, *(key for key in ("depth", "shots") if row.get(key) is not None)]))
+    receiver = {key: f"{key}={value_text(row[key])}" for key in receiver_keys() if row.get(key) is not None}
+    options = [*words, *receiver, *(key for key in ("depth", "shots") if row.get(key) is not None)]
     traits = Traits.of_older_store(row.get("type") or "", row)
-    return Record(row, family, title, unit, link, options, words, traits)
+    return Record(row, family, title, unit, link, list(dict.fromkeys(options)), words, traits, receiver)

@@ -99,6 +99,17 @@ def test_any_column_may_tell_curves_apart(file, heading, one, other, names, shif
     }
 
 
+def test_a_name_may_be_spelled_loosely(file):
+    found = curves(chart_from(file("mod,snr,ber\n16-QAM,0,0.2\n16qam.,5,0.1\n\x1b[1mQPSK\x1b[0m,0,0.1\n")))
+    assert found == {"ref: 16-QAM": [(0, 0.2), (5, 0.1)], "ref: QPSK": [(0, 0.1)]}
+
+
+def test_curves_that_nothing_tells_apart_get_a_warning(file):
+    with pytest.warns(DetectorWarning, match="zigzag"):
+        chart_from(file("snr,ber\n0,0.16\n4,0.056\n2,0.24\n6,0.14\n"))
+    chart_from(file("snr,ber\n0,0.16\n4,0.056\n2,0.1\n"))
+
+
 def test_a_name_in_merged_cells_holds_for_the_lines_below(file):
     found = curves(chart_from(file("detector,snr,ber\nzf,0,0.2\n,5,0.1\nml,0,0.1\n,5,0.01\n")))
     assert found == {"ref: zf": [(0, 0.2), (5, 0.1)], "ref: ml": [(0, 0.1), (5, 0.01)]}
@@ -304,3 +315,12 @@ def test_a_results_csv_is_overlaid_like_a_run(swept, tmp_path):
     shutil.copy(swept.directory / "results.csv", tmp_path / "theirs.csv")
     found = curves(chart_from(swept, tmp_path / "theirs.csv", where=["csi_error_var=0"]))
     assert found["theirs: -ML"] == found[f"{swept.directory.name}: -ML"]
+
+
+def test_a_results_csv_keeps_its_receivers_and_its_estimates(file):
+    headings = (
+        "detector,modulation,tx,rx,snr_db,ebno_db,frames,bit_errors,ber,ber_low,ber_high,evidence,adc_bits"
+    )
+    (record,) = records_from([file(f"{headings}\nzf,qpsk,2,2,30,24,100,0,2e-9,1e-9,3e-9,estimated,3\n")])
+    assert record.receiver == {"adc_bits": "adc_bits=3"}
+    assert record.estimate("ber").is_estimated
