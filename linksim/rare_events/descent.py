@@ -41,8 +41,7 @@ class Descent:
         self._scores = self._scored(self._walkers)
         self.found = 0.0
         """The mean over the shells so far."""
-        self.failing = self._walkers.take(np.arange(0))
-        """Frames drawn from those shells in proportion to their chance of failing."""
+        self._failing = self._walkers.take(np.arange(0))
         self.left = 1.0
         """The probability of the level reached, which is the most that `found` can lack. 0 at the end."""
         self.correlations: list[float] = []
@@ -65,11 +64,15 @@ class Descent:
             self._mix(level)
             self.correlations.append(_correlation(scores[chosen], self._scores))
 
+    def failures(self, count: int) -> Walkers:
+        """Frames drawn from all shells in proportion to their chance of failing."""
+        return self._failing.take(self._rng.permutation(len(self._failing))[:count])
+
     def _collect(self, weights: RealArray) -> None:
         if total := float(weights.sum()):
-            earlier = np.full(len(self.failing), self.found / len(weights))
+            earlier = np.full(len(self._failing), self.found / len(weights))
             chosen = _resampled(np.concatenate([earlier, weights]), len(weights), self._rng)
-            self.failing = self.failing.joined(self._walkers).take(chosen)
+            self._failing = self._failing.joined(self._walkers).take(chosen)
             self.found += total
 
     def _mix(self, level: float) -> None:

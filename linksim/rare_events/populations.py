@@ -78,19 +78,23 @@ def population(curve: Curve, point: Point, seed: int, number: int) -> Population
     _descend(descents)
 
     rates = Counter(dict.fromkeys([BER.name, SER.name, FER.name, *[MISS_RATE.name] * bool(misses)], 0.0))
-    evaluations = sum(descent.evaluations + len(descent.failing) for descent in descents)
+    evaluations = sum(descent.evaluations for descent in descents)
     for descent in (one for one in descents if one.found):
-        sent = space.transmission(descent.failing)
+        # Few frames show how many bits a failure costs, and circuits are dear.
+        sent = space.transmission(descent.failures(for_misses // 4 or for_margins))
         batch = _batch(sent, int(rng.integers(2**53)))
         if misses and descent is descents[1]:
-            # The other search has the frames on which ML is wrong.
-            counts = margin(sent) > 0
             figures = _errors(misses.decide(batch).bits, sent) | {MISS_RATE.name: np.ones(len(batch))}
+            # The other search has the frames on which ML is wrong.
+            is_ml_right = margin(sent) > 0
+            figures = {name: values * is_ml_right for name, values in figures.items()}
         else:
-            counts, figures = np.ones(len(batch), np.bool_), _errors(detector.decide(batch).bits, sent)
+            detection = detector.decide(batch)
+            figures = _errors(detection.bits, sent)
             if misses:
-                figures[MISS_RATE.name] = chance_of_miss(misses.shots, misses.p_ml(batch))
-        rates.update({name: descent.found * float(np.mean(counts * one)) for name, one in figures.items()})
+                figures[MISS_RATE.name] = chance_of_miss(misses.shots, detection.stats["p_ml"])
+        rates.update({name: descent.found * float(values.mean()) for name, values in figures.items()})
+        evaluations += len(batch)
     neglected = sum(descent.left for descent in descents)
     correlation = max(float(np.mean(descent.correlations or 0.0)) for descent in descents)
     return Population(dict(rates), neglected, correlation, evaluations, time.perf_counter() - began)

@@ -18,8 +18,8 @@ _SHARE_OF_ERRORS = 0.3  # that misses must explain
 def guessing_would_do(entry: StoredEntry) -> bool:
     """Whether the shots could cover a good part of the circuit's strings."""
     about = entry.about
-    if Fact.VOTES in about.facts:  # Votes do not gain from a lucky shot.
-        return False
+    if about.guessing_would_do is not None:
+        return about.guessing_would_do
     shots, qubits = about.options.get("shots"), about.facts.get(Fact.QUBITS)
     if not (about.traits.runs_circuits and isinstance(shots, int) and isinstance(qubits, int)):
         return False

@@ -38,6 +38,8 @@ class Description:
     """Those of the options that belong to the stages before the detector."""
     facts: dict[str, Any]
     traits: Traits = field(default_factory=Traits)
+    guessing_would_do: bool | None = None
+    """Whether its shots cover a good part of its circuits' strings. None in older stores."""
     digests: dict[str, Any]
     channel: str
     modulation: str

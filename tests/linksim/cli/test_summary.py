@@ -51,8 +51,8 @@ def test_the_snr_needed_and_the_gap_are_those_of_the_csv(scenario_file, printed,
 
 def test_each_run_says_what_it_reused(scenario_file, printed, tmp_path):
     path = scenario_file()
-    assert "Reused 0 of 2 points" in printed(path)
+    assert "Reused" not in printed(path)
     assert "Reused 2 of 2 points" in printed(path)
     table = (tmp_path / "results.csv").read_bytes()
-    assert "Reused 0 of 2 points" in printed(path, "--fresh")
+    assert "Reused" not in printed(path, "--fresh")
     assert (tmp_path / "earlier/run-2/results.csv").read_bytes() == table
