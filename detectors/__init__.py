@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from detectors.least_squares.solver import BinarySolution as BinarySolution
     from detectors.least_squares.solver import solve_binary_least_squares as solve_binary_least_squares
     from detectors.qaoa.detector import QAOA as QAOA
+    from detectors.qaoa.recursive import RecursiveQAOA as RecursiveQAOA
     from detectors.reductions.splitting import Split as Split
     from detectors.registry import create as create
     from detectors.samplers.annealing import Annealing as Annealing
@@ -77,6 +78,7 @@ _HOMES = {
     "Annealing": "samplers.annealing",
     "RandomGuessing": "samplers.guessing",
     "QAOA": "qaoa.detector",
+    "RecursiveQAOA": "qaoa.recursive",
     "Backend": "circuits.contract",
     "Circuits": "circuits.contract",
     "CircuitShape": "circuits.contract",

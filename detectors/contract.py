@@ -1,5 +1,7 @@
 """What every detector takes, returns and tells a simulator about itself."""
 
+from __future__ import annotations  # `help()` would spell out ArrayLike in 300 letters.
+
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
@@ -16,10 +18,11 @@ from detectors.batch import Batch, LinkShape, make_batch
 from detectors.facts import GUESSING, Facts, Traits, Workload
 
 # Beside the detectors, which are immutable and whose state may be part of their identity.
-_warned: "WeakValueDictionary[int, Detector]" = WeakValueDictionary()
+_warned: WeakValueDictionary[int, Detector] = WeakValueDictionary()
 # Other tags stand beside their option, because released labels have both.
 _OPTION_OF_TAG = {
     "whitened": "hamiltonian",
+    "plain": "hamiltonian",
     "lattice": "encoding",
     "unentangled": "entangle",
     "uncoupled first layer": "first_layer",
@@ -40,7 +43,7 @@ class Detection:
     """With `track_shots=True`, what a sampler would have decided after 1, 2, 4, … shots."""
 
     @staticmethod
-    def join(parts: Sequence["Detection"]) -> "Detection":
+    def join(parts: Sequence[Detection]) -> Detection:
         """The answers for consecutive batches as one."""
         first = parts[0]
         if len(parts) == 1:
@@ -73,6 +76,9 @@ class Detector(ABC):
     A detector is pickled to reach worker processes, so it carries the content of any file it reads
     and keeps no live handles.
     """
+
+    _for_users = ("detect", "gives_llr", "takes_prior")
+    """The rest is for simulators and subclasses, and `help()` of a built-in detector leaves it out."""
 
     def detect(
         self,

@@ -18,6 +18,12 @@ _ASYMMETRY = 1e-4
 _LEAST_PIVOT = 1e-13
 # In place of a frame's σ².
 _NOT_HERMITIAN, _NOT_POSITIVE = -1.0, -2.0
+_FAULTS = {
+    _NOT_HERMITIAN: "it is not Hermitian; form it with the conjugate transpose, and give variances of single "
+    "antennas on the diagonal of a matrix",
+    _NOT_POSITIVE: "it is not positive definite; add the thermal noise to its diagonal, estimate it from at "
+    "least rx samples, and compute it in double precision",
+}
 
 
 def decorrelate_noise(
@@ -31,22 +37,22 @@ def decorrelate_noise(
         covariance: E[w wᴴ], [rx, rx] or [frames, rx, rx]. All zeros stand for a frame without noise.
         name: What a message calls the covariance.
     """
+    y, h, noise_var, fault = decorrelate_until_fault(y, h, covariance)
+    if fault:
+        raise InputError(f"{name} {fault}" if covariance.ndim == 2 else f"{name} of frame {len(y)} {fault}")
+    return y, h, noise_var
+
+
+def decorrelate_until_fault(y: Array, h: Array, covariance: Array) -> tuple[Array, Array, RealArray, str]:
+    """The same for the frames before the first whose matrix is no covariance, and what is wrong with that."""
     frames, rx, tx = h.shape
     dtype = np.complex128 if any(map(np.iscomplexobj, (y, h, covariance))) else np.float64
     matrices = np.require(covariance, dtype, ["C", "W"]).reshape(-1, rx, rx)
     y, h, noise_var = np.array(y, dtype, order="C"), np.array(h, dtype, order="C"), np.empty(frames)
     parallel_for(_decorrelate, frames, matrices, y, h, noise_var, grain=1 + 200_000 // (rx * rx * (tx + 8)))
-    if len(faulty := np.flatnonzero(noise_var < 0)):
-        frame = faulty[0]
-        place = name if covariance.ndim == 2 else f"{name} of frame {frame}"
-        raise InputError(
-            f"{place} is a covariance, E[w wᴴ], but it is not Hermitian; form it with the conjugate "
-            "transpose, and give variances of single antennas on the diagonal of a matrix"
-            if noise_var[frame] == _NOT_HERMITIAN
-            else f"{place} is a covariance, E[w wᴴ], but it is not positive definite; add the thermal noise "
-            "to its diagonal, estimate it from at least rx samples, and compute it in double precision"
-        )
-    return y, h, noise_var
+    sound = int(np.flatnonzero(noise_var < 0).min(initial=frames))
+    fault = f"is a covariance, E[w wᴴ], but {_FAULTS[noise_var[sound]]}" if sound < frames else ""
+    return y[:sound], h[:sound], noise_var[:sound], fault
 
 
 @kernel

@@ -24,6 +24,7 @@ BUILT_IN = {
     "annealing": "detectors.samplers.annealing:Annealing",
     "random": "detectors.samplers.guessing:RandomGuessing",
     "qaoa": "detectors.qaoa.detector:QAOA",
+    "rqaoa": "detectors.qaoa.recursive:RecursiveQAOA",
     "sionna": "detectors.sionna_bridge.detector:SionnaDetector",
 }
 

@@ -15,11 +15,12 @@ def job_journal(path: str | Path) -> Iterator[None]:
     The same detector calls, made again with the same file, collect those jobs and submit nothing.
     Outside any such block, jobs and the budget are remembered only while the process lives.
 
+    >>> import numpy as np
     >>> import detectors
-    >>> device = detectors.create("qaoa", depth=1, shots=16, backend="ibm", device="fake_manila")
+    >>> device = detectors.create("qaoa", depth=1, shots=3, backend="ibm", device="fake_manila")
     >>> with job_journal("jobs.sqlite"):
-    ...     device.detect([[-1.0]], [[[1.0]]], 0.1).bits.tolist()
-    [[1]]
+    ...     device.detect([[-1.0, 1.0, 1.0]], [np.eye(3)], 0.1).bits.shape
+    (1, 3)
     """
     token = journal_path.set(Path(path))
     try:

@@ -1,13 +1,17 @@
 """Validated options, read as people type them: any letter case, stray spaces, quoted numbers, 1e5."""
 
+import inspect
+import json
 import re
+import textwrap
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any, ClassVar, Literal, get_args, get_origin
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic.fields import FieldInfo
 
 from angle_tables._infrastructure.slips import is_slip
 from detectors.base.errors import InputError
@@ -99,9 +103,13 @@ def _alternatives(annotation: Any) -> list[Any]:
     return [member for part in get_args(annotation) for member in _alternatives(part)]
 
 
+def _literals(kinds: list[Any]) -> list[Any]:
+    return [name for kind in kinds if get_origin(kind) is Literal for name in get_args(kind)]
+
+
 def _tidy(value: Any, annotation: Any, key: str) -> Any:
     kinds = _alternatives(annotation)
-    names = [name for kind in kinds if get_origin(kind) is Literal for name in get_args(kind)]
+    names = _literals(kinds)
     if isinstance(value, str):
         if str in kinds:
             return value.strip()
@@ -128,7 +136,70 @@ def _explain(error: ValidationError) -> str:
     return f"{key} = {shown(first['input'])}: {first['msg'].replace('Input', 'it', 1)}"
 
 
-class Options(BaseModel):
+def option_rows(kind: type[BaseModel]) -> list[tuple[str, str, str, str]]:
+    """Each option's name, its default as TOML, the values that it allows, and its description."""
+    return [
+        (name, _default(field), _allowed(field), field.description or "")
+        for name, field in kind.model_fields.items()
+    ]
+
+
+def _default(field: FieldInfo) -> str:
+    if field.is_required():
+        return "required"
+    value = field.get_default(call_default_factory=True)
+    return (
+        "unset"
+        if value is None
+        else _number(value)
+        if isinstance(value, float)
+        else json.dumps(value, default=str)
+    )
+
+
+def _number(value: float) -> str:
+    return f"{value:.12g}".replace("e+", "e")
+
+
+def _allowed(field: FieldInfo) -> str:
+    names = [json.dumps(name) for name in _literals(_alternatives(field.annotation))]
+    low, above, high, below = (
+        next((getattr(rule, key) for rule in field.metadata if hasattr(rule, key)), None)
+        for key in ("ge", "gt", "le", "lt")
+    )
+    if low is not None and high is not None:
+        return ", ".join([*names, f"{_number(low)} to {_number(high)}"])
+    limits = {"at least": low, "above": above, "at most": high, "below": below}
+    return ", ".join([*names, *(f"{word} {_number(at)}" for word, at in limits.items() if at is not None)])
+
+
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
+
+
+class _Documented(ModelMetaclass):
+    """Makes `help()` show a class's options, and not the hundreds of lines that it inherits from pydantic."""
+
+    def __init__(cls, *arguments: Any, **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        # A user's subclass is left as it is, since its docstring can be part of its identity.
+        is_ours = cls.__module__.partition(".")[0] in ("detectors", "linksim")
+        if is_ours and cls.__doc__ and (rows := option_rows(cls)):  # type: ignore[arg-type]
+            lines = [inspect.cleandoc(cls.__doc__), "", "Options:"]
+            for name, default, allowed, description in rows:
+                lines.append(f"    {name} = {default}" + f"  ({allowed})" * bool(allowed))
+                lines += textwrap.wrap(description, 96, initial_indent=" " * 8, subsequent_indent=" " * 8)
+            cls.__doc__ = "\n".join(lines)
+
+    def __dir__(cls) -> list[str]:
+        bases = [Options, *(base for base in cls.__mro__ if "_for_users" in vars(base))]
+        hooks = {name for base in bases for name in type.__dir__(base)} - {*getattr(cls, "_for_users", ())}
+        return [name for name in super().__dir__() if name[0] != "_" and name not in hooks]
+
+
+class Options(BaseModel, metaclass=_Documented):
     """An immutable object made from named options. Bad options raise `InputError`."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)

@@ -48,7 +48,7 @@ def solve_binary_least_squares(
         options: Those of the detector with the solver's name, or of `sphere` for "exact". Unless `angles`
             or `max_qubits` is given, QAOA optimises its angles for each problem, from random starts.
 
-    >>> solve_binary_least_squares([[2, 1, 1], [-1, 1, -1], [1, 2, 3]], [3, 0, 3]).x
+    >>> solve_binary_least_squares([[2, 1, 1], [-1, 1, -1], [1, 2, 3]], [3, 0, 3], "exact").x
     array([1, 1, 0])
     """
     detector = _detector(match_name(solver, _DETECTOR_OF, "solver"), options)

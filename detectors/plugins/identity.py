@@ -22,8 +22,8 @@ _READS_OUTSIDE = re.compile(
 
 def identify(
     factory: Any, options: dict[str, Any], beside: Sequence[ModuleType], instance: Any = None
-) -> tuple[dict[str, Any], list[str]]:
-    """The identity as JSON values, and sentences on what it cannot cover.
+) -> tuple[dict[str, Any], list[str], set[str]]:
+    """The identity as JSON values, sentences on what it cannot cover, and the modules that it covers.
 
     Args:
         factory: The class or function.
@@ -64,7 +64,8 @@ def identify(
                 "its code reads files or the environment, and only the files that its options or its source "
                 "name in full are checked for changes"
             )
-    return identity | {key: value for key, value in more.items() if value}, list(dict.fromkeys(blind_spots))
+    identity |= {key: value for key, value in more.items() if value}
+    return identity, list(dict.fromkeys(blind_spots)), sources.modules
 
 
 def _vouches(factory: Any) -> bool:

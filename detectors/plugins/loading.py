@@ -19,7 +19,7 @@ from detectors.base.errors import DetectorError, InputError
 from detectors.base.options import match_keys, match_name, resolve_path
 from detectors.plugins.data_files import with_paths_found
 from detectors.plugins.identity import identify
-from detectors.plugins.sources import OUR_PACKAGES
+from detectors.plugins.sources import OUR_PACKAGES, versions_of
 
 
 def entry_points(group: str) -> dict[str, str]:
@@ -52,9 +52,11 @@ class UserObject:
             is_ready = is_made or not (call or isinstance(factory, type))
             self.options = options if is_ready else _accepted_options(factory, options)
             # Before the constructor, which may change what it is given.
-            self._identity, self.blind_spots = identify(
+            self._identity, self.blind_spots, modules = identify(
                 factory, self.options, self._local_modules, source if is_made else None
             )
+            by_value = {module.__name__ for module in self._local_modules}
+            self._versions = {name: found for name in modules - by_value if (found := versions_of(name))}
             ready = source if is_made else factory
             self.instance = ready if is_ready else factory(**with_paths_found(self.options))
 
@@ -71,6 +73,13 @@ class UserObject:
         return {**vars(self), "instance": instance, "_local_modules": []}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        """Importable modules travel by name, so those found here must be the ones that were identified."""
+        for name, versions in sorted(state["_versions"].items()):
+            if (here := versions_of(name)) and here[0] not in versions:
+                raise DetectorError(
+                    f"{state['title']}: a worker has another version of the module {name}; install the same "
+                    "one there, and restart the worker"
+                )
         vars(self).update(state, instance=cloudpickle.loads(state["instance"]))
 
     def identity(self) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The source files that a user's class depends on, found by following its imports."""
 
 import ast
+import hashlib
 import sys
 import sysconfig
 import weakref
@@ -28,6 +29,8 @@ class Sources:
     """String constants, any of which may name a file."""
     names: set[str] = field(default_factory=set)
     """The variables and attributes that the code uses."""
+    modules: set[str] = field(default_factory=set)
+    """The names of the modules among both that are found by importing."""
     outdated: dict[str, bytes] = field(default_factory=dict)
     """What was imported, by the name of each module that has been edited since."""
 
@@ -42,17 +45,32 @@ def sources_of(files: Iterable[Path], modules: Iterable[str], package: str) -> S
     for file, name in waiting:
         if name == package and file.stem == "__init__" and _is_installed(file):
             found.installed = {each: each.read_bytes() for each in file.parent.rglob("*.py")}
+            inner = (each.relative_to(file.parents[1]).with_suffix("").parts for each in found.installed)
+            found.modules |= {".".join(parts).removesuffix(".__init__") for parts in inner}
     while waiting:
         file, name = waiting.pop()
         if file in found.files or not file.is_file():
             continue
         content = found.files[file] = file.read_bytes()
+        found.modules |= {name} - {""}
         _note_if_outdated(name, file, content, found)
         with suppress(SyntaxError, ValueError):  # A compiled module, or one that will fail by itself.
             parent = name if file.stem == "__init__" else name.rpartition(".")[0]
             for imported in _read(ast.parse(content), parent, found):
                 waiting += _files(imported, path)
     return found
+
+
+def versions_of(module: str) -> tuple[str, ...]:
+    """Digests of a module as this process runs it, and as its file is now. Empty if there is none."""
+    for file, name in _files(module, sys.path, module.partition(".")[0]):
+        if name == module and file.is_file():
+            content, found = file.read_bytes(), Sources()
+            _note_if_outdated(name, file, content, found)
+            return tuple(
+                hashlib.sha256(each).hexdigest() for each in (found.outdated.get(name, content), content)
+            )
+    return ()
 
 
 def _read(tree: ast.AST, parent: str, found: Sources) -> Iterator[str]:

@@ -12,11 +12,9 @@ from detectors.batch import LLR_LIMIT, finite_array
 from detectors.classical.pic import MMSEPIC
 from detectors.constellations import CONSTELLATIONS, Constellation, constellation
 from detectors.contract import Detection, Detector
+from detectors.covariance import decorrelate_noise
 from detectors.registry import canonical_name, create
 from detectors.sionna_bridge import framework
-
-# How far from Hermitian a covariance computed in single precision may be, relative to its diagonal.
-_ROUNDING = 1e-4
 
 
 def to_sionna(
@@ -30,6 +28,8 @@ def to_sionna(
     extrinsic: bool | None = None,
     seed: int | None = None,
     precision: str | None = None,
+    pusch: Any = None,
+    stream_management: Any = None,
     **options: Any,
 ) -> Any:
     """Make a Sionna block with the call `(y, h, s, prior=None)` of Sionna's own MIMO detectors.
@@ -47,11 +47,21 @@ def to_sionna(
         extrinsic: Take the prior out of the result. By default only "mmse-pic" does, as Sionna's does.
         seed: Gives a sampling detector a stream of its own. By default it follows `sionna.phy.config.seed`.
         precision: "single" or "double". By default Sionna's global setting.
+        pusch: A `PUSCHTransmitter`, which sets the modulation. The block then takes whole resource grids, and
+            is a `mimo_detector` for `PUSCHReceiver`.
+        stream_management: With `pusch`, that of the receiver, if you give it one.
         **options: The options of a detector given by name.
     """
     framework.release("to_sionna")
-    symbols = _chosen_constellation(modulation, num_bits_per_symbol)
     output = match_name(output, ("bit", "symbol"), "output")
+    if pusch is not None:
+        symbols = _sent_constellation(pusch, modulation, num_bits_per_symbol)
+        if hard_out or output != "bit":
+            raise InputError("PUSCHReceiver decodes LLRs; with pusch, leave out output and hard_out")
+    elif stream_management is not None:
+        raise InputError("stream_management needs pusch; on other grids, wrap the block in OFDMDetector")
+    else:
+        symbols = _chosen_constellation(modulation, num_bits_per_symbol)
     if precision is not None:
         precision = match_name(precision, ("single", "double"), "precision")
     if seed is not None and (not isinstance(seed, int | np.integer) or seed < 0):
@@ -67,7 +77,25 @@ def to_sionna(
         raise InputError(f"give {', '.join(options)} to the detector when you create it, or pass its name")
     if not hard_out and not detector.gives_llr:
         raise InputError("this detector gives no LLRs; create it with soft=True, or pass hard_out=True")
-    return _block_class()(detector, symbols, output, hard_out, extrinsic, seed, precision)
+    block = _block_class()(detector, symbols, output, hard_out, extrinsic, seed, precision)
+    if pusch is None:
+        return block
+    phy, grid = framework.phy(), pusch.resource_grid
+    if stream_management is None:  # The receiver's default: one base station serves all users.
+        stream_management = phy.mimo.StreamManagement(
+            np.ones((1, grid.num_tx), bool), grid.num_streams_per_tx
+        )
+    return phy.ofdm.OFDMDetector(block, output, grid, stream_management, precision=precision)
+
+
+def _sent_constellation(pusch: Any, modulation: str | None, bits: int | None) -> Constellation:
+    if not isinstance(pusch, framework.phy().nr.PUSCHTransmitter):
+        raise InputError(f"pusch must be the PUSCHTransmitter that the receiver gets, not {shown(pusch)}")
+    # Sionna has no public name for it; its own receiver reads this one.
+    sent = _chosen_constellation(None, int(pusch._num_bits_per_symbol))
+    if (modulation, bits) != (None, None) and _chosen_constellation(modulation, bits).name != sent.name:
+        raise InputError(f"the PUSCHTransmitter sends {sent.name}; leave the modulation out")
+    return sent
 
 
 def _chosen_constellation(modulation: str | None, bits: int | None) -> Constellation:
@@ -111,22 +139,27 @@ def _block_class() -> Any:
             self._on_tensors = framework.outside_graph(self._on_arrays, self._per_stream, self._answer_type)
 
         def call(self, y: Any, h: Any, s: Any, prior: Any = None) -> Any:
+            if prior is not None and _is_resource_grid(y, h, prior):
+                raise InputError(
+                    "this block takes (y, h, s), but was called with a resource grid, (y, h_hat, err_var, "
+                    "no); for PUSCHReceiver make it with to_sionna(..., pusch=transmitter), and elsewhere "
+                    "wrap it in sionna.phy.ofdm.OFDMDetector"
+                )
             return self._on_tensors(y, h, s) if prior is None else self._on_tensors(y, h, s, prior)
 
         def _on_arrays(self, y: Array, h: Array, s: Array, prior: Array | None = None) -> Array:
-            y, h, noise_var = _whitened(y, h, s)
-            rx, tx = h.shape[-2:]
+            leading, frames = _white_frames(y, h, s)
+            tx = h.shape[-1]
             if self._seed is None:
                 # Sionna seeds this generator too, but takes bits and noise from another, so a model
                 # sees the same frames whichever detector it holds.
                 seed, first_frame = phy.config.py_rng.getrandbits(63), 0
             else:
                 seed, first_frame = self._seed, self._frames_seen
-                self._frames_seen += noise_var.size
-            frames = y.reshape(-1, rx), h.reshape(-1, rx, tx), noise_var.ravel()
+                self._frames_seen += len(frames[0])
             more: dict[str, Any] = {"first_frame": first_frame}
             if prior is not None:
-                more["prior"] = _prior_llr(prior, (*noise_var.shape, tx), self._symbols, self._output)
+                more["prior"] = _prior_llr(prior, (*leading, tx), self._symbols, self._output)
             result = self.detector.detect(*frames, self._symbols.name, seed, **more)
             if prior is not None and self._extrinsic:
                 if result.llr is None:
@@ -134,9 +167,15 @@ def _block_class() -> Any:
                 evidence = result.llr - more["prior"]
                 result = Detection((evidence > 0).astype(np.uint8), evidence)
             answer = _as_sionna_gives(result, self._symbols, self._output, self._hard_out)
-            return answer.reshape(*noise_var.shape, tx, *self._per_stream).astype(self._answer_type)
+            return answer.reshape(*leading, tx, *self._per_stream).astype(self._answer_type)
 
     return DetectorBlock
+
+
+def _is_resource_grid(y: Any, h: Any, fourth: Any) -> bool:
+    """Whether these have the axes that Sionna gives an OFDM detector, and cannot be frames with a prior."""
+    y_shape, h_shape, fourth_shape = (getattr(value, "shape", ()) for value in (y, h, fourth))
+    return (len(y_shape), len(h_shape)) == (5, 7) and (h_shape[-2] != y_shape[-1] or len(fourth_shape) < 2)
 
 
 def _prior_llr(prior: Array, streams: tuple[int, ...], symbols: Constellation, output: str) -> Array:
@@ -177,8 +216,8 @@ def _as_sionna_gives(result: Detection, symbols: Constellation, output: str, har
     return logits
 
 
-def _whitened(y: Array, h: Array, s: Array) -> tuple[Array, Array, Array]:
-    """The same link with white noise of the same mean power, and that power, all on one batch shape."""
+def _white_frames(y: Array, h: Array, s: Array) -> tuple[tuple[int, ...], tuple[Array, Array, Array]]:
+    """The shape that the leading dimensions broadcast to, and y, h and noise_var with one axis for them."""
     y, h, s = (finite_array(*named).astype(np.complex128) for named in ((y, "y"), (h, "h"), (s, "s")))
     wrong_shapes = InputError(
         "y must be [..., rx], h [..., rx, tx] and s [..., rx, rx], with leading dimensions that broadcast, "
@@ -191,26 +230,8 @@ def _whitened(y: Array, h: Array, s: Array) -> tuple[Array, Array, Array]:
     except ValueError:
         raise wrong_shapes from None
     rx, tx = h.shape[-2:]
-    noise_var = np.asarray(np.einsum("...ii->...", s).real / rx)
-    if (noise_var < 0).any():
-        raise InputError("s is the noise's covariance: its diagonal must not be negative")
-    white = (s == s[..., :1, :1].real * np.eye(rx)).all(axis=(-2, -1))
-    if not white.all():
-        with np.errstate(divide="ignore", invalid="ignore"):
-            colour = np.where(white[..., None, None], np.eye(rx), s / noise_var[..., None, None])
-        whitener = _inverse_root(colour)
-        y, h = (whitener @ y[..., None])[..., 0], whitener @ h
-    y, h = np.broadcast_to(y, (*leading, rx)), np.broadcast_to(h, (*leading, rx, tx))
-    return y, h, np.broadcast_to(noise_var, leading)
-
-
-def _inverse_root(colour: Array) -> Array:
-    if not np.isfinite(colour).all() or np.abs(colour - colour.conj().swapaxes(-1, -2)).max() > _ROUNDING:
-        raise InputError("s is the noise's covariance: it must be Hermitian and positive definite")
-    try:
-        return np.linalg.inv(np.linalg.cholesky(colour))
-    except np.linalg.LinAlgError:
-        raise InputError(
-            "s is not positive definite, so the noise cannot be whitened; "
-            'add thermal noise to its diagonal, or compute it with precision="double"'
-        ) from None
+    y = np.broadcast_to(y, (*leading, rx)).reshape(-1, rx)
+    h = np.broadcast_to(h, (*leading, rx, tx)).reshape(-1, rx, tx)
+    if s.ndim > 2:
+        s = np.broadcast_to(s, (*leading, rx, rx)).reshape(-1, rx, rx)
+    return leading, decorrelate_noise(y, h, s, "s")

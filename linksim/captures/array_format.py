@@ -13,13 +13,12 @@ from detectors.batch import LinkShape
 from detectors.constellations import CONSTELLATIONS, Constellation, constellation
 from linksim.captures.layout import find_layout
 from linksim.captures.sections import (
-    FORMAT,
     FORMAT_VARIABLE,
     Received,
     Section,
     check_antennas,
     check_format,
-    frames_per_block,
+    frames_text,
 )
 from linksim.files.complex_parts import with_complex_axis
 from linksim.files.lookup import choose_variable, find_variable, listing, unfolded
@@ -32,11 +31,11 @@ QUANTITIES = ("y", "h", "noise_var", "bits", "modulation")
 def write_frames(writer: ArrayWriter, sections: Sequence[Section]) -> str:
     """Write sections of one link, and return the name of the format."""
     for section in sections:
-        for batch in section.batches(frames_per_block(section.link)):
+        for batch in section.batches(section.block_frames):
             writer.append(batch._asdict())
     return writer.finish(
         {
-            FORMAT_VARIABLE: np.array(FORMAT),
+            FORMAT_VARIABLE: np.array(sections[0].format),
             "modulation": np.array(sections[0].link.constellation.name),
             "point_frames": np.array([section.frames for section in sections]),
             "point_snr_db": np.array([section.snr_db for section in sections], float),
@@ -92,11 +91,13 @@ def read_frames(file: str, variables: list[Variable], options: CaptureOptions) -
         noise = layout.noise(required("noise_var", "give --noise-var"))
     else:
         noise = layout.noise(Held(file, "noise_var", np.array(options.noise_var)))
+    if link.is_real and not noise.source.is_real:
+        raise InputError(f"{file}: y and h are real, so noise_var must be too; or save y as complex numbers")
     bits = layout.bits(true_bits, link) if (true_bits := quantity("bits")) else None
 
     def batches(first: int, end: int, most: int) -> Iterator[Received]:
         # Reading is done in blocks, because a slow detector takes very few frames at once.
-        block = most * max(1, frames_per_block(link) // most)
+        block = most * max(1, sections[0].block_frames // most)
         for start in range(first, end, block):
             span = (start, min(start + block, end))
             samples = (_floats(column.take(*span)) for column in (layout.y, layout.h, noise))
@@ -109,13 +110,14 @@ def read_frames(file: str, variables: list[Variable], options: CaptureOptions) -
     snrs = read_numbers(stated_snr).real.ravel().tolist() if stated_snr else [None] * len(counts)
     if sum(counts) != frames or not len(counts) == len(seeds) == len(snrs):
         raise InputError(
-            f"{file}: point_frames must add up to the {frames} frames, and detector_seed and point_snr_db "
-            "must have one value for each point; correct or remove them"
+            f"{file}: point_frames must add up to the {frames_text(frames)}, and detector_seed and "
+            "point_snr_db must have one value for each point; correct or remove them"
         )
-    return [
-        Section(link, count, seed, snr_db, partial(batches, end - count, end))
+    sections = [
+        Section(link, count, seed, snr_db, partial(batches, end - count, end), bool(noise.shape))
         for count, end, seed, snr_db in zip(counts, accumulate(counts), seeds, snrs, strict=True)
     ]
+    return sections
 
 
 def _floats(values: Array) -> Array:

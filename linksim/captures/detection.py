@@ -20,7 +20,7 @@ from detectors.plugins.detector import PlugIn
 from linksim.captures.array_format import CaptureOptions, read_frames
 from linksim.captures.latency import LatencyHistogram
 from linksim.captures.residual import ENOUGH_SAMPLES, Residual
-from linksim.captures.sections import Received, Section, frames_per_block, until_bad_frame
+from linksim.captures.sections import Received, Section, frames_text, sound_frames
 from linksim.captures.stream_format import read_stream
 from linksim.files.arrays import open_named_variables
 from linksim.files.text import open_binary
@@ -95,7 +95,7 @@ class Meter:
 
     def summary(self) -> str:
         link, snr_db = self.section.link, self.section.snr_db
-        title = f"{self.frames} frames, tx = {link.tx}, rx = {link.rx}, {link.constellation.name}"
+        title = f"{frames_text(self.frames)}, tx = {link.tx}, rx = {link.rx}, {link.constellation.name}"
         lines = [title + ("" if snr_db is None else f", SNR {snr_db:.4g} dB")]
         if self.compared_bits:
             lines += [
@@ -128,7 +128,7 @@ def detect_sections(
         link, place = section.link, source if number == 1 else f"{source}, point {number}"
         detector.check(link)
         _warm_up(detector, link)
-        batches = until_bad_frame(place, _batches(section, detector))
+        batches = sound_frames(place, _batches(section, detector))
         frames_seed = section.detector_seed if seed is None else seed
         if section.snr_db is None:  # Frames from `generate` state theirs, and need no check.
             batches = _checked_against_bits(place, link, batches)
@@ -174,7 +174,7 @@ def _warm_up(detector: Detector, link: LinkShape) -> None:
 def _batches(section: Section, detector: Detector) -> Iterator[Received]:
     workload = detector.workload(section.link)
     per_thread = max(1, int(_BATCH_SECONDS / workload.seconds_per_frame))
-    size = workload.batch_frames or min(machine.threads() * per_thread, frames_per_block(section.link))
+    size = workload.batch_frames or min(machine.threads() * per_thread, section.block_frames)
     return _filled(section.batches(size), size) if workload.remote else section.batches(size)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from detectors.base.arrays import Array
 from detectors.base.errors import DetectorWarning, InputError
 from detectors.batch import LinkShape
-from linksim.captures.sections import FORMAT, FORMAT_VARIABLE
+from linksim.captures.sections import FORMAT_VARIABLE, PLAIN_FORMAT, frames_text
 from linksim.files.variable import Variable, require_numbers, shape_text
 
 Shape = tuple[int, ...]
@@ -85,17 +85,32 @@ class Layout:
         return math.prod(self.y.batch)
 
     def noise(self, variable: Variable) -> Column:
-        """One number, one for each frame, or as Sionna has it one for each entry of the first axes."""
-        batch, first, shape = self.y.batch, self.y.frames_first, variable.shape
-        padding = (1,) * (len(batch) - len(shape))
-        choices = [(1,) * len(batch), batch, shape + padding if first else padding + shape]
-        for own in choices if variable.is_real else ():
-            if _long(own) == _long(shape) and _shares(own, batch):
-                return Column(variable, (), batch, own, first)
+        """Variances or, if the shape cannot be theirs, covariances."""
+        (rx,), first, shape = self.y.shape, self.y.frames_first, variable.shape
+        matrix, rest = (shape[-2:], shape[:-2]) if first else (shape[:2], shape[2:])
+        variances = self._shared(variable, (), shape) if variable.is_real else None
+        covariances = self._shared(variable, matrix, rest) if rx > 1 and matrix == (rx, rx) else None
+        if variances and covariances:
+            message = (
+                f"{variable.place} is {shape_text(shape)}, and was read as the variances of frames. If it "
+                "holds covariances, save it as complex numbers, or with one matrix for each frame"
+            )
+            warnings.warn(message, DetectorWarning, stacklevel=2)
+        if column := variances or covariances:
+            return column
         raise InputError(
             f"{variable.place} is {shape_text(shape)} ({variable.dtype}); save one real number, or one for "
-            f"each of the {self.frames} frames"
+            f"each of the {frames_text(self.frames)}, or likewise covariances of {rx} × {rx}"
         )
+
+    def _shared(self, variable: Variable, item: Shape, shape: Shape) -> Column | None:
+        """One item, one for each frame, or as Sionna has it one for each entry of the first axes."""
+        batch, first = self.y.batch, self.y.frames_first
+        padding = (1,) * (len(batch) - len(shape))
+        for own in ((1,) * len(batch), batch, shape + padding if first else padding + shape):
+            if _long(own) == _long(shape) and _shares(own, batch):
+                return Column(variable, item, batch, own, first)
+        return None
 
     def bits(self, variable: Variable, link: LinkShape) -> Column:
         require_numbers(variable)
@@ -113,8 +128,8 @@ class Layout:
             shape_text(batch + item if first else item + batch) for item in ((link.spins,), (link.tx, size))
         )
         raise InputError(
-            f"{variable.place} is {shape_text(variable.shape)}, but {self.frames} frames of "
-            f"{link.constellation.name} with tx = {link.tx} need {flat} or {by_stream}; "
+            f"{variable.place} is {shape_text(variable.shape)}, but {frames_text(self.frames)} of "
+            f"{link.constellation.name} with tx = {link.tx} would need {flat} or {by_stream}; "
             "check the modulation and the axes"
         )
 
@@ -165,7 +180,7 @@ def find_layout(y: Variable, h: Variable, *, is_stated: bool, ask_of_planes: boo
         )
     layout = layouts[0]
     (rx, tx), frames, first = layout.h.shape, layout.frames, layout.y.frames_first
-    taken = f"{frames} frames with rx = {rx} and tx = {tx}"
+    taken = f"{frames_text(frames)} with rx = {rx} and tx = {tx}"
     # With tx and rx swapped in h, a long capture looks like a few frames on very many antennas.
     is_wide = rx > _MANY_ANTENNAS if frames == 1 else not first and rx > frames
     rivals = [other for other in layouts if other.y.frames_first != first and min(other.frames, rx) > 1]
@@ -181,7 +196,7 @@ def find_layout(y: Variable, h: Variable, *, is_stated: bool, ask_of_planes: boo
     if is_wide or has_rival:
         message = (
             f"{found}, so frames were taken to come {'first' if first else 'last'}: {taken}. "
-            f"If that is right, save {FORMAT_VARIABLE} = {FORMAT} in the file"
+            f"If that is right, save {FORMAT_VARIABLE} = {PLAIN_FORMAT} in the file"
         )
         warnings.warn(message, DetectorWarning, stacklevel=2)
     return layout

@@ -9,8 +9,10 @@ import numpy as np
 from detectors.base.arrays import Array
 from detectors.base.errors import InputError
 from detectors.batch import MAX_ANTENNAS, LinkShape
+from detectors.covariance import decorrelate_until_fault
 
-FORMAT = 1
+PLAIN_FORMAT, COVARIANCE_FORMAT = 1, 2
+"""Frames without a covariance keep the first format, which every release reads."""
 FORMAT_VARIABLE = "linksim_format"
 BLOCK_BYTES = 2 << 20
 
@@ -20,7 +22,7 @@ class Received(NamedTuple):
 
     y: Array  # [frames, rx]
     h: Array  # [frames, rx, tx]
-    noise_var: Array  # [frames]
+    noise_var: Array  # [frames], or covariances [frames, rx, rx]
     bits: Array | None  # [frames, tx · bits per symbol], if the true ones are known
 
     def part(self, start: int, stop: int) -> "Received":
@@ -40,21 +42,31 @@ class Section:
     snr_db: float | None
     batches: Callable[[int], Iterator[Received]]
     """Gives the frames, at most the given number at once. Use it up before taking the next section."""
+    has_covariance: bool = False
+
+    @property
+    def format(self) -> int:
+        return COVARIANCE_FORMAT if self.has_covariance else PLAIN_FORMAT
+
+    @property
+    def block_frames(self) -> int:
+        """How many frames to hold at once."""
+        link = self.link
+        return max(1, BLOCK_BYTES // (16 * (link.rx + 1) * (link.tx + 1 + link.rx * self.has_covariance)))
 
 
-def frames_per_block(link: LinkShape) -> int:
-    """How many frames to hold at once."""
-    return max(1, BLOCK_BYTES // (16 * (link.rx + 1) * (link.tx + 1)))
+def frames_text(frames: int) -> str:
+    return f"{frames} frame{'s' * (frames != 1)}"
 
 
 def check_format(source: str, version: float) -> None:
-    if version > FORMAT:
+    if version > COVARIANCE_FORMAT:
         raise InputError(
-            f"{source} has frame format {version:g}, but this release reads up to {FORMAT}; "
+            f"{source} has frame format {version:g}, but this release reads up to {COVARIANCE_FORMAT}; "
             "upgrade qaoa-linksim"
         )
-    if version != FORMAT:
-        raise InputError(f"{source} has frame format {version:g}, which does not exist; write {FORMAT}")
+    if version not in (PLAIN_FORMAT, COVARIANCE_FORMAT):
+        raise InputError(f"{source} has frame format {version:g}, which does not exist; write {PLAIN_FORMAT}")
 
 
 def check_antennas(source: str, tx: int, rx: int) -> None:
@@ -62,25 +74,27 @@ def check_antennas(source: str, tx: int, rx: int) -> None:
         raise InputError(f"{source} has rx = {rx} and tx = {tx}; each must be from 1 to {MAX_ANTENNAS}")
 
 
-def until_bad_frame(source: str, batches: Iterator[Received]) -> Iterator[Received]:
-    """The frames before the first that cannot be detected, then an `InputError` that names it."""
+def sound_frames(source: str, batches: Iterator[Received]) -> Iterator[Received]:
+    """With white noise, the frames before the first that cannot be detected. An `InputError` names that."""
     position = 0
     for batch in batches:
-        rules = {
-            "y must be finite": np.isfinite(batch.y),
-            "h must be finite": np.isfinite(batch.h),
-            "noise_var must be finite and at least 0": np.isfinite(batch.noise_var) & (batch.noise_var >= 0),
-        }
+        noise = batch.noise_var
+        rules = {"y must be finite": np.isfinite(batch.y), "h must be finite": np.isfinite(batch.h)}
+        if noise.ndim == 1:
+            rules["noise_var must be finite and at least 0"] = np.isfinite(noise) & (noise >= 0)
+        else:
+            rules["noise_var must be finite"] = np.isfinite(noise)
         if batch.bits is not None:
             rules["bits must be 0 or 1"] = (batch.bits == 0) | (batch.bits == 1)
-        if broken := [
-            (int(np.argwhere(~kept)[0, 0]), rule) for rule, kept in rules.items() if not kept.all()
-        ]:
-            index, rule = min(broken)
-            if index:
-                yield batch.part(0, index)
-            raise InputError(
-                f"{source}: frame {position + index} (counting from 0): {rule}; correct or drop it"
-            )
-        position += len(batch.y)
-        yield batch
+        broken = [(int(np.argwhere(~kept)[0, 0]), rule) for rule, kept in rules.items() if not kept.all()]
+        count, rule = min(broken, default=(len(batch.y), ""))
+        sound, problem = batch.part(0, count), rule and f"{rule}; correct or drop it"
+        if noise.ndim > 1:
+            y, h, noise_var, fault = decorrelate_until_fault(*sound[:3])
+            sound = Received(y, h, noise_var, batch.part(0, len(y)).bits)
+            problem = f"noise_var {fault}" if fault else problem
+        if len(sound.y):
+            yield sound
+        position += len(sound.y)
+        if problem:
+            raise InputError(f"{source}: frame {position} (counting from 0): {problem}")

@@ -14,35 +14,36 @@ from detectors.base.errors import InputError
 from detectors.batch import LinkShape
 from detectors.constellations import CONSTELLATIONS
 from linksim.captures.sections import (
-    FORMAT,
+    PLAIN_FORMAT,
     Received,
     Section,
     check_antennas,
     check_format,
-    frames_per_block,
 )
 
 MAGIC = b"LSFRAMES"
 # Magic, format, flags, bits per symbol, rx, tx, frames, detector seed, SNR in dB.
 _HEADER = struct.Struct("<8sHHIIIQQd")
-_COMPLEX, _HAS_BITS, _SINGLE = 1, 2, 4
+_COMPLEX, _HAS_BITS, _SINGLE, _COVARIANCE = 1, 2, 4, 8
 
 
 def _record(link: LinkShape, flags: int) -> np.dtype[Any]:
     width = 4 if flags & _SINGLE else 8
     sample = f"<c{2 * width}" if flags & _COMPLEX else f"<f{width}"
-    fields = [("y", sample, (link.rx,)), ("h", sample, (link.rx, link.tx)), ("noise_var", f"<f{width}", ())]
+    noise = (sample, (link.rx, link.rx)) if flags & _COVARIANCE else (f"<f{width}", ())
+    fields = [("y", sample, (link.rx,)), ("h", sample, (link.rx, link.tx)), ("noise_var", *noise)]
     return np.dtype([*fields, ("bits", "u1", (link.spins,))] if flags & _HAS_BITS else fields)
 
 
 def write_stream(stream: IO[bytes], sections: Iterable[Section]) -> None:
     """Write sections whose frames carry their true bits."""
     for section in sections:
-        link, flags = section.link, _HAS_BITS | (0 if section.link.is_real else _COMPLEX)
+        link = section.link
+        flags = _HAS_BITS | _COMPLEX * (not link.is_real) | _COVARIANCE * section.has_covariance
         shape = (link.constellation.bits_per_symbol, link.rx, link.tx, section.frames or 0)
         snr_db = math.nan if section.snr_db is None else section.snr_db
-        stream.write(_HEADER.pack(MAGIC, FORMAT, flags, *shape, section.detector_seed, snr_db))
-        for batch in section.batches(frames_per_block(link)):
+        stream.write(_HEADER.pack(MAGIC, section.format, flags, *shape, section.detector_seed, snr_db))
+        for batch in section.batches(section.block_frames):
             records = np.empty(len(batch.y), _record(link, flags))
             for name, values in batch._asdict().items():
                 records[name] = values
@@ -70,14 +71,17 @@ def read_stream(source: str, stream: io.BufferedIOBase) -> Iterator[Section]:
         check_format(place, version)
         check_antennas(place, tx, rx)
         by_size = {symbols.bits_per_symbol: symbols for symbols in CONSTELLATIONS.values()}
-        if flags > _COMPLEX | _HAS_BITS | _SINGLE or bits_per_symbol not in by_size:
+        most = _COMPLEX | _HAS_BITS | _SINGLE | _COVARIANCE * (version > PLAIN_FORMAT)
+        if flags > most or bits_per_symbol not in by_size:
             raise InputError(
                 f"{place} has flags {flags} and {bits_per_symbol} bits per symbol; "
-                "flags must be from 0 to 7, and bits per symbol 1, 2, 4, 6, 8 or 10"
+                f"in format {version}, flags must be from 0 to {most}, and bits per symbol 1, 2, 4, 6, 8 "
+                "or 10"
             )
         link = LinkShape(tx, rx, by_size[bits_per_symbol], bits_per_symbol == 1 and not flags & _COMPLEX)
         batches = partial(_batches, place, stream, _record(link, flags), frames)
-        yield Section(link, frames or None, seed, None if math.isnan(snr_db) else snr_db, batches)
+        stated = None if math.isnan(snr_db) else snr_db
+        yield Section(link, frames or None, seed, stated, batches, bool(flags & _COVARIANCE))
 
 
 def _batches(
@@ -97,8 +101,7 @@ def _batches(
             bits = records["bits"] if "bits" in (record.names or ()) else None
             yield Received(records["y"].copy(), records["h"].copy(), records["noise_var"].copy(), bits)
     if pending or done < frames:
-        promised = f" of {frames}" if frames else ""
+        whole_frames = f"{done} of {frames}" if frames else str(done)
+        whole_frames += " whole frame" if (frames or done) == 1 else " whole frames"
         rest = f" and {len(pending)} of the next one's {record.itemsize} bytes" if pending else ""
-        raise InputError(
-            f"{place} is cut off after {done}{promised} whole frames{rest}; check the program that writes it"
-        )
+        raise InputError(f"{place} is cut off after {whole_frames}{rest}; check the program that writes it")

@@ -18,24 +18,33 @@ if TYPE_CHECKING:
 def detect(
     capture: Annotated[
         Path | None,
-        typer.Argument(help="A .npz, .mat, HDF5 or stream file. Default: a stream on standard input."),
+        typer.Argument(
+            metavar="[CAPTURE]",
+            help="A .npz, .mat, HDF5 or stream file. Default: a stream on standard input.",
+        ),
     ] = None,
     detector: Annotated[
-        str, typer.Option("--detector", "-d", help="A type from `linksim list`, or module:Class.")
+        str,
+        typer.Option("--detector", "-d", metavar="TYPE", help="A type from `linksim list`, or module:Class."),
     ] = "mmse",
     options: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="An option of the detector. soft=true gives LLRs."),
     ] = None,
-    modulation: Annotated[str | None, typer.Option(help="Use this in place of the file's.")] = None,
+    modulation: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Such as qpsk, in place of the file's.")
+    ] = None,
     noise_var: Annotated[
-        float | None, typer.Option(help="E|w|² of one receive antenna, in place of the file's.")
+        float | None,
+        typer.Option(metavar="POWER", help="E|w|² of one receive antenna, in place of the file's."),
     ] = None,
     seed: Annotated[
-        int | None, typer.Option(min=0, help="For sampling detectors. Default: the capture's, or 0.")
+        int | None,
+        typer.Option(min=0, metavar="N", help="For sampling detectors. Default: the capture's, or 0."),
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(help="A .csv, .bin, .npz, .mat or .h5 file. Default: standard output.")
+        Path | None,
+        typer.Option(metavar="FILE", help="A .csv, .bin, .npz, .mat or .h5 file. Default: standard output."),
     ] = None,
     binary: Annotated[
         bool, typer.Option("--binary", help="Write bytes to standard output, not lines.")
@@ -51,17 +60,22 @@ def detect(
     ] = None,
     complex_axis: Annotated[
         str | None,
-        typer.Option(help="The axis of y and h that holds real and imaginary parts: first, last or none."),
+        typer.Option(
+            metavar="first|last|none", help="The axis of y and h that holds real and imaginary parts."
+        ),
     ] = None,
 ) -> None:
-    """Detect captured frames as they arrive, and report errors, throughput and latency."""
+    """Detect frames from a file or a pipe.
+
+    Answers leave as frames arrive. Errors, throughput and latency go to standard error.
+    """
     import numpy as np
 
     from detectors.base.errors import DetectorError, InputError
     from detectors.base.options import match_name
     from linksim.captures import detection as streams
     from linksim.captures.array_format import CaptureOptions
-    from linksim.captures.sections import FORMAT, FORMAT_VARIABLE
+    from linksim.captures.sections import FORMAT_VARIABLE, PLAIN_FORMAT, frames_text
     from linksim.files.writing import ARRAY_SUFFIXES, ArrayWriter, new_file
 
     path = None if capture == Path("-") else capture
@@ -98,9 +112,9 @@ def detect(
             if not frames:
                 raise
             failure = error  # The answers so far are good, and a live stream cannot be had again.
-        kind = f" ({writer.finish({FORMAT_VARIABLE: np.array(FORMAT)})})" if writer else ""
+        kind = f" ({writer.finish({FORMAT_VARIABLE: np.array(PLAIN_FORMAT)})})" if writer else ""
     if out:
-        typer.echo(f"Wrote {'the first ' if failure else ''}{frames} frames to {out}{kind}", err=True)
+        typer.echo(f"Wrote {'the first ' if failure else ''}{frames_text(frames)} to {out}{kind}", err=True)
     if failure:
         raise failure
 

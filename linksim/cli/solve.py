@@ -9,28 +9,41 @@ import typer
 def solve(
     a_file: Annotated[
         Path,
-        typer.Argument(help="The matrix A, m × n, or a QUBO's Q: .npy, .npz, .mat, HDF5, text or .qubo."),
+        typer.Argument(
+            metavar="A_FILE",
+            help="The matrix A, m × n, or a QUBO's Q: .npy, .npz, .mat, HDF5, text or .qubo.",
+        ),
     ],
     b_file: Annotated[
-        Path | None, typer.Argument(help="The vector b, or one column for each problem. None for a QUBO.")
+        Path | None,
+        typer.Argument(
+            metavar="[B_FILE]", help="The vector b, or a column for each problem. Not for a QUBO."
+        ),
     ] = None,
-    solver: Annotated[str, typer.Option(help="qaoa, annealing, random or exact.")] = "qaoa",
+    solver: Annotated[str, typer.Option(metavar="NAME", help="qaoa, annealing, random or exact.")] = "qaoa",
     settings: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="An option of the solver, such as depth=2."),
     ] = None,
-    seed: Annotated[int, typer.Option(min=0, help="Fixes the solver's randomness.")] = 0,
-    a_variable: Annotated[str | None, typer.Option(help="A's name, in a file of several arrays.")] = None,
-    b_variable: Annotated[str | None, typer.Option(help="b's name, in a file of several arrays.")] = None,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Fixes the solver's randomness.")] = 0,
+    a_variable: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A's name, in a file of several arrays.")
+    ] = None,
+    b_variable: Annotated[
+        str | None, typer.Option(metavar="NAME", help="b's name, in a file of several arrays.")
+    ] = None,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print x, residual and stats as one line of JSON a problem.")
     ] = False,
     complex_axis: Annotated[
         str | None,
-        typer.Option(help="The axis of A and b that holds real and imaginary parts: first or last."),
+        typer.Option(metavar="first|last", help="The axis of A and b that holds real and imaginary parts."),
     ] = None,
 ) -> None:
-    """Find the x of zeros and ones with the lowest ‖Ax − b‖ or, given one matrix Q, the lowest xᵀQx."""
+    """Solve binary least squares, or a QUBO.
+
+    It finds the x of zeros and ones with the lowest ‖Ax − b‖ or, given one matrix Q, the lowest xᵀQx.
+    """
     import json
 
     from detectors.base.errors import InputError
@@ -39,6 +52,7 @@ def solve(
     from detectors.least_squares.forms import QUBO, least_squares_from_qubo
     from detectors.least_squares.solver import solve_binary_least_squares
     from linksim.files.arrays import read_array
+    from linksim.files.variable import Variable
 
     options: dict[str, str] = {}
     for setting in settings or []:
@@ -49,7 +63,12 @@ def solve(
             raise InputError(f"--set {setting}: {key} is not an option of the solver; see --help")
         options[key] = value.strip("\"'")
     end = complex_axis and match_name(complex_axis, ("first", "last"), "--complex-axis")
-    a, qubo = read_array(a_file, a_variable, end), None
+
+    def check_size(matrix: Variable) -> None:
+        if len(matrix.shape) == 2 and matrix.shape[1] > MAX_ANTENNAS:
+            raise InputError(f"{a_file} has {matrix.shape[1]} variables; the limit is {MAX_ANTENNAS}")
+
+    a, qubo = read_array(a_file, a_variable, end, check_size), None
     if b_file is not None:
         b = read_array(b_file, b_variable, end)
     elif b_variable:
@@ -59,8 +78,6 @@ def solve(
             qubo = QUBO.from_matrix(a)
         except InputError as error:
             raise InputError(f"{a_file} alone is read as a QUBO: {error}; for least squares, add b") from None
-        if len(a) > MAX_ANTENNAS:
-            raise InputError(f"{a_file} has {len(a)} variables; the limit is {MAX_ANTENNAS}")
         a, b = least_squares_from_qubo(qubo)
     if b.ndim < 2 or (a.ndim == 2 and b.shape == (1, len(a))):
         b = b.reshape(-1, 1)  # MATLAB and CSV keep a vector as a row as often as a column.

@@ -1,6 +1,7 @@
 """What every detector promises. A new one is added to CASES."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -26,8 +27,14 @@ CASES = {
     "qaoa split": ("qaoa", {"max_qubits": 3}),
     "qaoa warm": ("qaoa", {"warm_start": "ep", "depth": 1, "polish": True}),
     "qaoa variational": ("qaoa", {"angles": "variational", "depth": 1, "evaluations": 8}),
+    "rqaoa": ("rqaoa", {}),
+    "rqaoa by votes": ("rqaoa", {"finish": 0}),
+    "rqaoa in rounds": ("rqaoa", {"finish": 2}),
+    "rqaoa without circuits": ("rqaoa", {"inner": "mmse", "finish": 0}),
 }
-pytestmark = pytest.mark.filterwarnings("ignore::angle_tables.TableWarning", "error::RuntimeWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::angle_tables.TableWarning", "ignore:shots is at least half", "error::RuntimeWarning"
+)
 
 
 @pytest.fixture(params=CASES)
@@ -174,3 +181,20 @@ def test_a_prior_is_used_or_refused(make):
 def test_an_unknown_option_gets_a_suggestion(make):
     with pytest.raises(detectors.InputError, match=r'unknown key "sofft" .did you mean "soft"'):
         make(sofft=True)
+
+
+def test_annealing_by_sweeps_reports_no_shots():
+    link = detectors.LinkShape(2, 2, detectors.constellation("qpsk"), False)
+    assert detectors.create("annealing", sweeps=3).options_in_effect(link) == {"shots": None}
+    assert detectors.create("annealing").options_in_effect(link) == {"shots": 4096}
+
+
+def test_a_circuit_whose_shots_cover_the_strings_warns_once():
+    y, h, _ = frames(4, 4, "qpsk", 0.5)
+    for shots, expected in ((127, 0), (128, 1)):
+        detector = detectors.create("qaoa", shots=shots)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            for _ in range(3):
+                detector.detect(y, h, 0.5, "qpsk")
+        assert sum("blind guessing" in str(warning.message) for warning in caught) == expected

@@ -37,6 +37,8 @@ CASES = {
     "qaoa split": ("qaoa", {"shots": 6, "max_qubits": 4, "rounds": 2}),
     "qaoa warm": ("qaoa", {"shots": 6, "warm_start": "ep", "depth": 1}),
     "qaoa polished": ("qaoa", {"shots": 2, "depth": 1, "polish": True}),
+    "rqaoa": ("rqaoa", {"shots": 6, "finish": 3}),
+    "rqaoa by votes": ("rqaoa", {"shots": 6, "finish": 0}),
 }
 # Modulation, tx and rx, noise_var, and whether there is a prior.
 LINKS = [("bpsk", 6, 1.0, False), ("16qam", 2, 0.1, False), ("qpsk", 3, 1.0, True), ("16qam", 2, 0.3, True)]

@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import pickle
 import subprocess
 import sys
 import threading
@@ -203,3 +204,30 @@ def test_an_installed_package_counts_whole_without_its_imports_being_followed(tm
     assert detectors.create("vendor_kit.near:D").identity() == before
     (package / "far.py").write_text("GAIN = 2\n")
     assert detectors.create("vendor_kit.near:D").identity() != before
+
+
+def test_a_worker_with_another_copy_of_a_module_refuses_the_plug_in(tmp_path, monkeypatch):
+    for folder, level in (("client", 0), ("same", 0), ("other", 1)):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "travels.py").write_text(
+            "import travels_too\nclass D:\n    def detect(self, y):\n        return y < travels_too.LEVEL\n"
+        )
+        (tmp_path / folder / "travels_too.py").write_text(f"LEVEL = {level}\n")
+    monkeypatch.syspath_prepend(tmp_path / "client")
+    sent = pickle.dumps(detectors.create("travels:D"))
+    worker = [
+        sys.executable,
+        "-c",
+        "import pickle, sys; sys.path.insert(0, sys.argv[1]); pickle.load(sys.stdin.buffer)",
+    ]
+    same, other = (
+        subprocess.run(
+            [*worker, tmp_path / name],
+            input=sent,
+            capture_output=True,
+            cwd=Path(detectors.__file__).parents[1],
+        )
+        for name in ("same", "other")
+    )
+    assert same.returncode == 0
+    assert b"a worker has another version of the module travels_too" in other.stderr

@@ -193,7 +193,7 @@ def test_bad_arguments(make, message):
         (np.ones((7, 3, 3)), "their shapes are"),
         (np.ones((3, 3)), "not positive definite"),
         (np.triu(np.ones((3, 3))), "Hermitian"),
-        (-np.eye(3), "negative"),
+        (-np.eye(3), "not positive definite"),
         (np.eye(3) * np.nan, "finite"),
     ],
 )

@@ -164,7 +164,7 @@ def test_a_bad_frame_is_named_after_those_before_it(frames, name, value, capsys)
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"linksim_format": 2}, "format 2.*upgrade"),
+        ({"linksim_format": 3}, "format 3.*upgrade"),
         ({"y": None}, 'no variable "y"'),
         ({"modulation": None}, "--modulation"),
         ({"noise_var": None}, "--noise-var"),
@@ -184,7 +184,7 @@ def test_a_wrong_capture_is_refused_and_leaves_no_file(frames, change, message):
 def test_a_wrong_stream_is_refused(frames):
     good = stream_of(frames)
     for data, message in [
-        (stream_of(frames, version=2), "format 2.*upgrade"),
+        (stream_of(frames, version=3), "format 3.*upgrade"),
         (b"", "is empty"),
         (b"1,2,3\n", "does not start with LSFRAMES"),
         (good[:20], "inside its header"),
@@ -287,8 +287,9 @@ def test_one_point_is_a_part_of_the_whole():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"point": 3}, "no point 3.*2: tx = 2, rx = 3, qpsk, 6 dB"),
+        ({"point": 3}, "no point 3.*2: tx = 2, rx = 3, qpsk, SNR 6 dB"),
         ({"overrides": ["link.tx=[1, 2]"]}, "several links"),
+        ({"overrides": ["channel.coherence=[1, 2]"]}, "1: [^;]*coherence = 1, SNR 0.*3: [^;]*coherence = 2"),
         ({"frames": 10**15}, "is free"),
         ({"out": Path("a.txt")}, "ending chooses the format"),
         ({"out": Path("link.toml/a.npz")}, "cannot be written"),

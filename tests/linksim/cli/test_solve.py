@@ -1,4 +1,6 @@
 import json
+import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -76,3 +78,17 @@ def test_json_has_a_line_for_each_right_hand_side(run):
 def test_bad_input(run, line, message):
     with pytest.raises(InputError, match=message):
         run(line)
+
+
+def test_the_limit_is_applied_before_a_sparse_qubo_is_made_dense(run):
+    size = 12_432
+    Path("large.qubo").write_text(
+        f"p qubo 0 {size} {size} 0\n" + "".join(f"{j} {j} 1\n" for j in range(size))
+    )
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match="12432 variables; the limit is 4096"):
+            run("large.qubo")
+        assert tracemalloc.get_traced_memory()[1] < size**2
+    finally:
+        tracemalloc.stop()
