@@ -17,7 +17,7 @@ from linksim.channels.ofdm import by_stream
 from linksim.channels.tr38901 import profiles
 from linksim.channels.tr38901.drops import draw_drops
 from linksim.channels.tr38901.engines import RayModel, StandardModel, built, release, sionna_models, slices_of
-from linksim.channels.tr38901.rays import path_gains, subcarrier_phasors
+from linksim.channels.tr38901.rays import own_grids, path_gains, subcarrier_phasors
 
 # A call of Sionna's sampler has a fixed cost, and takes memory for each user of each drop.
 _USERS_PER_CALL, _ENTRIES_PER_CALL = 2048, 1 << 20
@@ -300,7 +300,7 @@ class _Sector(Uplink, RayModel):
             gains = path_gains(rays, *panels, symbols)
             flat = gains.reshape(len(gains), -1).view(float)
             flat *= self.power_control(rng, np.vecdot(flat, flat) / (symbols * gains.shape[3]))[:, None]
-            grids = subcarrier_phasors(delays, subcarriers, self.subcarrier_spacing_khz * 1e3) @ gains
+            grids = own_grids(gains, delays, subcarriers, self.subcarrier_spacing_khz * 1e3)
             by_user = h[draws].reshape(-1, symbols * subcarriers * rx, users, self.ut_antennas).swapaxes(1, 2)
             by_user[:] = grids.reshape(by_user.shape)
 

@@ -22,6 +22,7 @@ _COSINE = tuple((-1) ** n * math.pi ** (2 * n) / math.factorial(2 * n) for n in 
 _ARCTANGENT = tuple((-1) ** n / (2 * n + 1) for n in range(12))
 _EXPONENTIAL = tuple(1 / math.factorial(n) for n in range(12))
 _TINY = 1e-150
+_SUBCARRIERS_AT_ONCE = 1024
 # What `_meet` finds for each ray: a vertical element's field along θ and φ, and the ray's direction times
 # the panel's three axes and its velocity.
 _THETA, _PHI, _AHEAD, _ACROSS, _UP, _DOPPLER = range(6)
@@ -53,6 +54,16 @@ def path_gains(rays: Rays, bs: Panel, ut: Panel, symbols: int, *, uplink: bool =
     gains = np.empty((links, symbols, size // RAYS, at_bs * at_ut), np.complex128)
     _sum_rays(rays, bs, ut, *((at_ut, 1) if uplink else (1, at_bs)), gains)
     return gains
+
+
+def own_grids(gains: Array, delays: RealArray, subcarriers: int, spacing_hz: float) -> Array:
+    """[links, symbols, subcarriers, rx · tx], for links that each have their own delays."""
+    grids = np.empty((*gains.shape[:2], subcarriers, gains.shape[3]), np.complex128)
+    step = max(1, _SUBCARRIERS_AT_ONCE // subcarriers)
+    for start in range(0, len(gains), step):
+        links = slice(start, start + step)
+        np.matmul(subcarrier_phasors(delays[links], subcarriers, spacing_hz), gains[links], out=grids[links])
+    return grids
 
 
 @fast_kernel

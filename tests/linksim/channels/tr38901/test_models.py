@@ -113,7 +113,7 @@ def test_power_control(spread_db):
 
 
 def test_a_draw_depends_on_its_generator_alone():
-    channels = [TDL(), CDL(), UMi(), UMa(), RMa()]
+    channels = [TDL(), CDL(), UMi(), UMa(), RMa(), *(model(engine="native") for model in (TDL, CDL, UMi))]
     first = [grids(channel, 2, 2, 3) for channel in channels]
     for channel, expected in zip(channels, first, strict=True):
         assert not np.allclose(grids(channel, 3, 2, 3, seed=1)[:2], expected)

@@ -5,10 +5,11 @@ import sys
 
 import numpy as np
 import pytest
+from scipy.special import j0
 
 from detectors.sionna_bridge import framework
 from linksim.channels.ofdm import by_stream
-from linksim.channels.tr38901 import drops, models, profiles
+from linksim.channels.tr38901 import drops, profiles
 from linksim.channels.tr38901.engines import built, sionna_models
 from linksim.channels.tr38901.models import CDL, TDL, RMa, UMa, UMi
 from linksim.channels.tr38901.rays import RAYS
@@ -154,12 +155,31 @@ def test_a_matrix_from_normal_numbers_has_the_moments_of_a_drawn_one(channel):
     assert (abs(ours.mean(axis=0) - drawn.mean(axis=0)) <= 4 * error + 1e-12).all()
 
 
+def test_tdl_fades_as_jakes_and_its_line_of_sight_turns_as_sionnas():
+    channel = TDL(engine="native", profile="D", speed_kmh=360, ofdm_symbols=40, subcarriers=1)
+    h = channel.draw(np.random.default_rng(0), 0, 2000, 1, 2).reshape(2000, 40, 2)
+    products = (h * h[:, :1].conj()).mean(axis=2)
+    turn, direct = 2 * np.pi * 100 * 3.5e9 / 299_792_458 * np.arange(40) / 28_000, channel.table.direct_power
+    expected = (1 - direct) * j0(turn) + direct * np.exp(1j * turn * np.cos(np.pi / 4))
+    assert (abs(products.mean(axis=0) - expected) < 4 * products.std(axis=0) / np.sqrt(2000)).all()
+
+
+def test_users_powers_have_the_spread_that_was_asked_for():
+    channel = RMa(engine="native", power_spread_db=6, subcarriers=64, subcarrier_spacing_khz=10_000)
+    h = channel.draw(np.random.default_rng(0), 0, 200, 3, 8).reshape(200, -1, 3)
+    assert np.std(10 * np.log10((abs(h) ** 2).mean(axis=1))) == pytest.approx(6, abs=0.7)
+
+
+def test_a_moving_uplink_says_where_sionna_1_takes_its_doppler_shifts():
+    def is_noted(channel):
+        return any("Doppler" in note for note in channel.notes(2, 2, 1000))
+
+    assert is_noted(CDL(**MOVING)) == is_noted(UMi(engine="native", **MOVING)) == (framework.release() == 1)
+    assert not any(map(is_noted, [CDL(), CDL(**MOVING, direction="downlink"), TDL(**MOVING)]))
+
+
 def test_a_grid_at_rest_repeats_its_first_symbol():
-    h = (
-        models.CDL(engine="native", ofdm_symbols=3)
-        .draw(np.random.default_rng(0), 0, 2, 2, 2)
-        .reshape(2, 3, -1)
-    )
+    h = CDL(engine="native", ofdm_symbols=3).draw(np.random.default_rng(0), 0, 2, 2, 2).reshape(2, 3, -1)
     assert (h == h[:, :1]).all()
     assert not np.allclose(h[0], h[1])
 
