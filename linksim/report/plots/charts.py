@@ -123,7 +123,8 @@ def measured_only(chart: Chart) -> Chart:
         return chart
     drawn = {trace.label for trace in rest.traces}
     lost = "; ".join(label for label, _ in chart.legend if label not in drawn)
-    key = f"{_key_to(rest)} {LEFT_OUT}" + f" That is every point of {lost}." * bool(lost)
+    left_out = f"Other {LEFT_OUT.lower()}" if any(one.is_estimated for one in rest.estimates) else LEFT_OUT
+    key = f"{_key_to(rest)} {left_out}" + f" That is every point of {lost}." * bool(lost)
     return replace(rest, legend=tuple(entry for entry in chart.legend if entry[0] in drawn), key=key.strip())
 
 
