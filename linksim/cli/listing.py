@@ -1,16 +1,13 @@
 """`linksim list`."""
 
-import json
 import shutil
 import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Literal, get_args, get_origin
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 if TYPE_CHECKING:
-    from pydantic.fields import FieldInfo
-
     from detectors.base.options import Options
 
 _WIDEST = 110
@@ -23,7 +20,7 @@ def list_(
     ] = None,
 ) -> None:
     """Show the detectors, channels and shipped scenarios, or the options of one."""
-    from detectors.base.options import match_name
+    from detectors.base.options import match_name, option_rows
     from linksim.scenario.source import shipped_scenarios
 
     classes, scenarios = _classes(), shipped_scenarios()
@@ -31,7 +28,9 @@ def list_(
     chosen = name and match_name(name, [*classes, "scenarios", *by_name, *scenarios], "name")
     if chosen in by_name:
         kinds = by_name[chosen]
-        _show(f"{chosen}: {_summary(kinds)}", [_option(*named) for named in _fields(kinds).items()])
+        _show(f"{chosen}: {_summary(kinds)}", [_option(*row) for kind in kinds for row in option_rows(kind)])
+        if chosen in scenarios:
+            typer.echo(f"\nA scenario has this name too. `linksim init --like {chosen}` copies it.")
         return
     if chosen in scenarios:
         typer.echo(scenarios[chosen].read_text(encoding="utf-8"), nl=False)
@@ -40,10 +39,7 @@ def list_(
         if group == "scenarios":
             rows = [(key, _opening(path.read_text(encoding="utf-8"))) for key, path in scenarios.items()]
         else:
-            rows = [
-                (key, f"{_summary(kinds)}\nOptions: {', '.join(_fields(kinds))}")
-                for key, kinds in classes[group].items()
-            ]
+            rows = [(key, _overview(kinds)) for key, kinds in classes[group].items()]
         _show(group.title(), rows + _installed(group))
         typer.echo()
     typer.echo("`linksim list NAME` explains the options of one, or shows a scenario.")
@@ -92,8 +88,8 @@ def _summary(kinds: Sequence[type]) -> str:
     return " ".join(openings.replace("`", "").split())
 
 
-def _fields(kinds: "Sequence[type[Options]]") -> "dict[str, FieldInfo]":
-    return {key: field for kind in kinds for key, field in kind.model_fields.items()}
+def _overview(kinds: "Sequence[type[Options]]") -> str:
+    return f"{_summary(kinds)}\nOptions: {', '.join(key for kind in kinds for key in kind.model_fields)}"
 
 
 def _opening(text: str) -> str:
@@ -104,12 +100,6 @@ def _opening(text: str) -> str:
     return comment.split(". ")[0].rstrip(".") + "."
 
 
-def _option(key: str, field: "FieldInfo") -> tuple[str, str]:
-    parts = (field.annotation, *get_args(field.annotation))
-    choices = [str(choice) for part in parts if get_origin(part) is Literal for choice in get_args(part)]
-    words = [(field.description or "").replace("`", ""), f"({' | '.join(choices)})" if choices else ""]
-    if field.is_required():
-        words.append("Required.")
-    elif (default := field.get_default(call_default_factory=True)) is not None:
-        words.append(f"Default: {json.dumps(default)}.")
-    return key, " ".join(filter(None, words))
+def _option(key: str, default: str, allowed: str, description: str) -> tuple[str, str]:
+    ending = {"required": "Required.", "unset": ""}.get(default, f"Default: {default}.")
+    return key, " ".join(filter(None, [description.replace("`", ""), allowed and f"({allowed})", ending]))
