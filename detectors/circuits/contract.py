@@ -38,6 +38,10 @@ class Circuits:
     Qubit j starts as RY(θ_j)|0⟩ with cos θ_j = `start[j]`. Layer l is exp(−iγ_l C_l), with C_l from `layers`,
     then exp(−iβ_l(sin θ_j X_j + cos θ_j Z_j)) on each qubit. Without `start`, θ = π/2: |+⟩ and the X mixer.
     `Backend` has an example.
+
+    `gamma` and `beta` are [frames, depth], and `start` is [frames, n] or None. `layers.couplings` is J,
+    [frames, depth, n, n], symmetric with a zero diagonal, and `layers.fields` is h, [frames, depth, n], in
+    C_l = Σ_{j<k} J_jk Z_j Z_k + Σ_j h_j Z_j. `problems` is the cost by which samples are scored.
     """
 
     problems: IsingBatch
@@ -77,7 +81,7 @@ class Circuits:
 
 @dataclass(frozen=True, slots=True)
 class CircuitShape:
-    """What is known of the circuits before the first frame. `Backend` has an example."""
+    """What is known of the circuits before the first frame: their size, and whether they start warm."""
 
     qubits: int
     depth: int

@@ -35,11 +35,16 @@ _OF_CIRCUITS = (
 class QAOA(CircuitDetector, SamplingDetector):
     """The lowest-cost of `shots` measurements of a QAOA circuit. With `max_qubits`, on links of any size.
 
+    A frame's ‖y − Hx‖² is the Ising cost C(z) = Σ_{j<k} J_jk z_j z_k + Σ_j h_j z_j, one qubit to a bit.
+    The circuit starts from |+⟩ and applies `depth` layers exp(−iβΣX) exp(−iγC), with angles from a table.
+    Whitened layers apply the cost through an MMSE filter instead, and suit correlated channels. The lattice
+    encoding takes one qubit for each real dimension, and suits 16-QAM and above.
+
     >>> import numpy as np
-    >>> h = np.array([[[1.0, 0.9], [0.9, 1.0]]])
-    >>> y = h @ [1.0, -1.0]
+    >>> h = np.random.default_rng(0).normal(size=(1, 8, 8))
+    >>> y = h @ [1, -1, 1, 1, -1, -1, 1, 1]
     >>> QAOA(hamiltonian="whitened", depth=2, shots=8).detect(y, h, 1e-4).bits
-    array([[0, 1]], dtype=uint8)
+    array([[0, 1, 0, 0, 1, 1, 0, 0]], dtype=uint8)
     """
 
     # A label names the options of a detector that was made in Python in this order.
@@ -50,7 +55,11 @@ class QAOA(CircuitDetector, SamplingDetector):
     )
 
     shots: int = Field(4096, ge=1, le=MAX_SHOTS, description="Measurements of each circuit.")
-    polish: bool = Field(False, description="Descend classically from the best samples to local minima.")
+    polish: bool = Field(
+        False,
+        description="Descend classically from the eight best distinct samples to local minima, which join "
+        "the samples. mean_cost and p_ml stay those of the circuit.",
+    )
     reduction_options: ClassVar[Group[ReductionOptions]] = Group(ReductionOptions)
     search_options: ClassVar[Group[SearchOptions]] = Group(SearchOptions)
 

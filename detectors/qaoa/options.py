@@ -63,7 +63,11 @@ class LayerOptions(Options):
     """What a circuit's layers apply, and with which angles."""
 
     depth: int = Field(
-        4, ge=0, le=MAX_DEPTH, description="Layers, p. With warm_start, 0 samples the start itself."
+        4,
+        ge=0,
+        le=MAX_DEPTH,
+        description="Layers, p. The angle table must have this depth. With warm_start, 0 samples the start "
+        "itself.",
     )
     hamiltonian: Hamiltonian = Field(
         "plain", description="What the layers apply: the cost itself, or the cost through an MMSE filter."
@@ -75,13 +79,18 @@ class LayerOptions(Options):
     angles: AngleSource = Field(
         None,
         description="A shipped table's name, a table's path, {gamma = [...], beta = [...]}, or variational. "
-        "Default: the best table for the link.",
+        "On QAM a name means its -16qam version, if there is one. Default: the best table for the link.",
     )
     channel_gain: float | None = Field(
-        None, ge=1e-100, le=1e100, description="E|h|² by which γ is scaled. Default: measured on each frame."
+        None,
+        ge=1e-100,
+        le=1e100,
+        description="Plain layers: the E|h|² by which γ is scaled. 1 gives the paper's γ = γ̃/n on the "
+        "square gaussian link. Default: measured on each frame.",
     )
     warm_start: Literal["none", "mmse", "ep"] = Field(
-        "none", description="The detector whose soft estimate sets the initial state and the mixer."
+        "none",
+        description="Plain layers: the detector whose soft estimate sets the initial state and the mixer.",
     )
 
     @field_validator("warm_start", mode="before")
@@ -94,20 +103,31 @@ class SearchOptions(Options):
     """How angles are optimised for each problem."""
 
     optimizer: Optimizer = Field(
-        "implicit-filtering", description="variational: the method. lbfgs needs the native back end."
+        "implicit-filtering",
+        description="variational: implicit-filtering takes quasi-Newton steps on central differences, spsa "
+        "takes two evaluations a step at any depth, and cobyla is SciPy's. lbfgs uses exact gradients, on "
+        "native without noise, and needs the memory of three states.",
     )
     evaluations: int = Field(
         200, ge=2, le=1_000_000, description="variational: most evaluations of the mean cost for each start."
     )
-    starts: int = Field(1, ge=1, le=1000, description="variational: optimisations, of which the best counts.")
+    starts: int = Field(
+        1,
+        ge=1,
+        le=1000,
+        description="variational: optimisations, of which the lowest mean cost counts. All but the first "
+        "start from a random ramp of angles.",
+    )
     initial_angles: AngleSource = Field(
         None,
-        description="variational: the table of the first start, or random. Default: the best for the link.",
+        description="variational: the table or the angles of the first start. random allows plain layers of "
+        "any depth. Default: the best table for the link.",
     )
     expectation: Literal["exact", "shots"] | None = Field(
         None,
-        description="variational: the mean cost from the native simulator, or from the back end's shots. "
-        "Default: exact on native without noise, else shots.",
+        description="variational: the mean cost from the native simulator, so that only the last circuit "
+        "goes to the back end, or from that back end's shots. Default: exact on native without noise, else "
+        "shots.",
     )
 
     def check_for(self, depth: int, where: BackendOptions) -> None:

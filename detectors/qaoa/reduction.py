@@ -32,11 +32,23 @@ class ReductionOptions(Options):
     )
     cubes: int = Field(1, ge=1, le=1000, description="lattice: cubes for each frame, each with a circuit.")
     max_qubits: int | None = Field(
-        None, ge=1, le=65_536, description="Above this many spins, split the problem. Default: never."
+        None,
+        ge=1,
+        le=65_536,
+        description="A link that needs more qubits is split into problems of this size, starting from EP's "
+        "decision. Default: never.",
     )
-    rounds: int = Field(8, ge=1, le=10_000, description="max_qubits: sub-problems for each frame.")
+    rounds: int = Field(
+        8,
+        ge=1,
+        le=10_000,
+        description="max_qubits: small problems for each frame. Each takes one circuit, or one for each "
+        "cube.",
+    )
     inner: Literal["qaoa", "exact", "annealing", "random"] = Field(
-        "qaoa", description="max_qubits or lattice: what solves the small problems. The others are controls."
+        "qaoa",
+        description="max_qubits or lattice: what solves the small problems. The controls are exact, up to "
+        "26 spins, and annealing and random, which evaluate as many strings as there are shots.",
     )
 
     def splits(self, link: LinkShape) -> bool:

@@ -22,7 +22,6 @@ VOTE_FORMS = {
 def votes_table(form: LayerForm, depth: int, link: LinkShape) -> angle_tables.AngleTable | None:
     """The shipped table for such layers' votes on a link, if there is one."""
     names = [name for name, known in VOTE_FORMS.items() if (known, VOTE_DEPTH) == (form, depth)]
-    names = [name for name in names if name in angle_tables.shipped()]  # TEMP
     return angle_tables.load(names[0] + "-16qam" * (link.constellation.bits_per_axis > 1)) if names else None
 
 

@@ -16,8 +16,6 @@ from detectors.priors import level_prior_costs
 from detectors.soft import list_llr
 
 MMSE = ExpectationPropagation(iterations=1)  # Unlike the linear detector, it takes a prior.
-# A decision that the rounds on the whole spoke against still sets the sign of its LLRs.
-_LEAST_LLR = 0.01
 
 
 def binary_link(link: LinkShape, size: int) -> LinkShape:
@@ -34,11 +32,14 @@ class Choices:
     estimate: RealArray  # log P of each level by MMSE, up to a constant, [frames, open, levels]
 
     def belief(self, log_odds: RealArray) -> RealArray:
-        """`estimate`, with log P(bit 0)/P(bit 1) given. No other level is likelier than either of the two."""
+        """`estimate`, with log P(bit 0)/P(bit 1) given.
+
+        Another level cannot win, but one that MMSE finds likely makes the amplitude less sure.
+        """
         pair = self.first[..., None] + np.arange(2)
         chosen = -np.logaddexp(0, log_odds[..., None] * [-1, 1])
         others = self.estimate - np.take_along_axis(self.estimate, pair, axis=2).max(axis=2, keepdims=True)
-        belief: RealArray = np.minimum(others, chosen.min(axis=2, keepdims=True))
+        belief: RealArray = np.minimum(others, chosen.max(axis=2, keepdims=True) - 1e-6)
         np.put_along_axis(belief, pair, chosen, axis=2)
         return belief
 
@@ -61,8 +62,7 @@ class Cancellation:
         """The open amplitudes as a real link of their own."""
         self.open = np.tile(np.arange(size), (len(batch), 1))
         self.levels = np.zeros((len(batch), size), np.intp)
-        self._belief_sum = np.zeros((len(batch), size, len(symbols.amplitudes)))
-        self._rounds = np.zeros((len(batch), size, 1))
+        self._belief = np.zeros((len(batch), size, len(symbols.amplitudes)))  # in each one's last round
 
     def estimate(self, estimator: ExpectationPropagation = MMSE) -> RealArray:
         """A classical detector's log P of each level, [frames, open, levels]."""
@@ -90,9 +90,7 @@ class Cancellation:
     def fix(self, belief: RealArray, left: int) -> None:
         """Give all but the `left` least sure amplitudes their likeliest level by `belief`, a log P."""
         rest, frames, levels = self.rest, np.arange(len(belief))[:, None], belief.argmax(axis=2)
-        self.levels[frames, self.open] = levels
-        self._belief_sum[frames, self.open] += belief
-        self._rounds[frames, self.open] += 1
+        self.levels[frames, self.open], self._belief[frames, self.open] = levels, belief
         sureness = np.diff(np.sort(belief, axis=2)[..., -2:])[..., 0]
         kept = np.sort(np.argsort(sureness, axis=1, kind="stable")[:, :left], axis=1)
         known = rest.link.constellation.amplitudes[levels]
@@ -108,14 +106,13 @@ class Cancellation:
     def llr(self, llr_clip: float) -> RealArray:
         """The decision's signs, with the smaller of two confidences, each of which alone is too sure.
 
-        One is the rise in cost when a single amplitude moves. The other is the mean log odds over the rounds
-        in which the amplitude was open. Votes cannot count beyond their number, so a stronger prior stands.
+        One is the rise in cost when a single amplitude moves. The other is the log odds with which the
+        amplitude was fixed. Votes cannot count beyond their number, so a stronger prior stands.
         """
-        batch, symbols = self._whole, self._whole.link.constellation
-        belief = self._belief_sum / self._rounds
+        batch, symbols, belief = self._whole, self._whole.link.constellation, self._belief
         odds = [belief[..., bit == 1].max(-1) - belief[..., bit == 0].max(-1) for bit in symbols.labels.T]
         signs = 2.0 * symbols.bits_from_levels(self.levels) - 1
-        by_rounds = np.maximum(signs * symbols.in_bit_order(np.stack(odds, axis=-1)), _LEAST_LLR)
+        by_rounds = signs * symbols.in_bit_order(np.stack(odds, axis=-1))
         if batch.prior is not None:
             by_rounds = np.maximum(by_rounds, signs * batch.prior)
         alone = np.where(np.arange(belief.shape[2]) == self.levels[..., None], 0.0, np.inf)

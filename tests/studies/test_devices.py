@@ -35,6 +35,7 @@ def test_the_result_file_has_the_curves_and_frames_of_the_script():
         assert {label: int(row["frames"]) for label, row in PUBLISHED[name].items()} == planned
 
 
+@pytest.mark.needs("ibm")
 def test_the_recommended_circuit_and_its_control_are_simulated_again(tmp_path):
     only = "unentangled; noiseless|1 entangling; Fez, twine|mmse"
     rows = STUDY["measure"]("12", STUDY["PARTS"]["12"], tmp_path, only, workers=1)
@@ -49,12 +50,14 @@ def test_the_recommended_circuit_and_its_control_are_simulated_again(tmp_path):
         assert float(row["p_ml"] or 0) == pytest.approx(float(old["p_ml"] or 0), rel=1e-3)
 
 
+@pytest.mark.needs("ibm")
 def test_the_ibm_scenario_runs_the_recommended_circuit():
     tables = linksim.load_scenario("ibm").resolved["detector"]
     wanted = STUDY["CIRCUITS"]["whitened, 1 entangling"] | {"routing": "twine", "backend": "ibm"}
     assert any(wanted.items() <= table.items() for table in tables)
 
 
+@pytest.mark.needs("ibm")
 def test_the_cheapest_points_of_the_noise_scale_table_are_simulated_again():
     changes = ["detector.Fez.depth=1", "detector.Fez.noise_scale=1"]
     _, _, shallow, deep, noisy = linksim.run(linksim.load_scenario("noise-scale", changes), workers=1).rows

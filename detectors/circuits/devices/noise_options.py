@@ -19,16 +19,26 @@ class NoiseOptions(DeviceOptions):
         description="native, aer: factor on every gate, relaxation and readout error. 0 is no noise.",
     )
     coupling: Literal["device", "all-to-all"] = Field(
-        "device", description="native, aer: route on the device's coupling map, or let every pair interact."
+        "device",
+        description="native, aer: route on the device's coupling map, or let every pair interact with the "
+        "mean error of the chain's couplers.",
     )
     depolarizing_1q: float = Field(
-        0.0, ge=0, le=1, description="native, aer: probability that a one-qubit gate depolarises its qubit."
+        0.0,
+        ge=0,
+        le=1,
+        description="native, aer, in place of a device: probability that a one-qubit gate leaves its qubit "
+        "fully mixed. RZ has no errors.",
     )
     depolarizing_2q: float = Field(
-        0.0, ge=0, le=1, description="native, aer: probability that a two-qubit gate depolarises its qubits."
+        0.0,
+        ge=0,
+        le=1,
+        description="native, aer, in place of a device: probability that a two-qubit gate leaves its qubits "
+        "fully mixed. A coupling is one RZZ gate, unless the routing is twine.",
     )
     readout_error: float = Field(
-        0.0, ge=0, lt=0.5, description="native, aer: probability that a bit is misread."
+        0.0, ge=0, lt=0.5, description="native, aer, in place of a device: probability that a bit is misread."
     )
 
     def check_together(self) -> None:

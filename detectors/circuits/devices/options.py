@@ -22,13 +22,17 @@ class RoutingOptions(BackendSettings):
     """How circuits are fitted to qubits that interact with their neighbours only."""
 
     routing: Literal["swap", "twine"] = Field(
-        "swap", description="How a layer is laid on a chain of qubits. twine needs fewer two-qubit gates."
+        "swap",
+        description="How a layer is laid on a chain of qubits: a swap network, or a parity twine, which "
+        "needs a third fewer two-qubit gates.",
     )
     prune: float = Field(
         0.0,
         ge=0,
         le=1,
-        description="Leave out of a device's circuit the couplings below this fraction of a frame's largest.",
+        description="Leave out of a circuit the couplings below this fraction of a frame's largest. Samples "
+        "are scored on the full cost. The shorter of a swap network and SABRE's routing runs. Not with "
+        "twine.",
     )
 
     def check_together(self) -> None:
@@ -43,7 +47,8 @@ class DeviceOptions(RoutingOptions):
         None,
         min_length=1,
         max_length=64,
-        description="native, aer, ibm: a fake IBM device such as fake_fez, or the name of a real one.",
+        description="native, aer, ibm: a snapshot of an IBM device such as fake_fez, or the name of a real "
+        "one, whose calibration is read from your account. It never means a GPU.",
     )
     readout_mitigation: bool = Field(
         False, description="native, aer, ibm: correct mean_cost for readout errors. Samples stay as measured."

@@ -6,9 +6,12 @@ from detectors.circuits.devices.noise_options import NoiseOptions
 
 
 class NativeOptions(NoiseOptions):
-    """Without noise, our own simulator has nothing to set."""
+    """Our own state-vector simulator. It adds noise by drawing Pauli errors for each shot."""
 
-    idle_noise: bool = Field(False, description="native: a device's qubits also decohere while they wait.")
+    idle_noise: bool = Field(
+        False,
+        description="native: a device's qubits also decohere while they wait. Gates run as late as they can.",
+    )
 
     def check_together(self) -> None:
         super().check_together()

@@ -11,7 +11,7 @@ from detectors.circuits.qiskit.user_sampler import UserSampler
 
 
 class AerOptions(NoiseOptions):
-    """Aer has no options beyond the noise."""
+    """Qiskit Aer, gate by gate. Without noise it is an independent check of `native`."""
 
 
 class SamplerOptions(JobOptions, RoutingOptions):

@@ -14,6 +14,7 @@ from detectors.circuits.contract import Circuits, Hamiltonians
 from detectors.circuits.ibm.journal import Journal
 from detectors.circuits.options import BackendOptions
 from detectors.ising import ising_from_link
+from tests.needs import require
 
 
 @cache
@@ -27,6 +28,7 @@ def _stand_in_module():
 @pytest.fixture
 def offline(monkeypatch, tmp_path):
     """No account and no network, whatever this machine has. Gives the stand-in's module."""
+    require("ibm")
     module = _stand_in_module()
     module.cut_off(monkeypatch, tmp_path)
     return module

@@ -15,6 +15,7 @@ from detectors.batch import make_batch
 from detectors.circuits.native.gradient import differentiate
 from detectors.circuits.options import BackendOptions
 from detectors.circuits.registry import BUILT_IN
+from tests.needs import require
 
 pytestmark = pytest.mark.filterwarnings("ignore::detectors.DetectorWarning")
 PAGE = (Path(__file__).parents[3] / "docs/own-backend.md").read_text(encoding="utf-8")
@@ -49,6 +50,8 @@ def folder(tmp_path, monkeypatch):
 
 @pytest.fixture(params=CASES)
 def options(request):
+    if "device" in CASES[request.param]:
+        require("ibm")
     if CASES[request.param]["backend"] == "ibm":
         request.getfixturevalue("stand_in")
     return CASES[request.param]

@@ -5,6 +5,7 @@ import pytest
 from qiskit.primitives import StatevectorSampler
 
 from detectors import QAOA
+from tests.needs import require
 
 FORMS = [{"hamiltonian": "whitened"}, {"encoding": "lattice", "first_layer": "uncoupled"}]
 BACK_ENDS = {
@@ -18,6 +19,8 @@ BACK_ENDS = {
 @pytest.mark.parametrize("form", FORMS, ids=str)
 @pytest.mark.parametrize("name", BACK_ENDS)
 def test_most_single_shots_are_the_bits_that_were_sent(make_link, name, form):
+    if "device" in BACK_ENDS[name]:
+        require("ibm")
     link = make_link(24, 2, "64qam" if "encoding" in form else "qpsk", 45, rx=4)
     one = {"depth": 2, "shots": 1, "soft": True, **form}
     found, exact = (link.detect(QAOA(**one, **options)) for options in (BACK_ENDS[name], {}))

@@ -62,7 +62,7 @@ def test_cancellation_by_mmse_is_the_textbook_loop(make_link):
             y = y - h[:, spin] * np.sign(llr[surest])
 
 
-@pytest.mark.parametrize(("modulation", "snr_db"), [("qpsk", 10), ("16qam", 19)])
+@pytest.mark.parametrize(("modulation", "snr_db"), [("qpsk", 10), ("16qam", 19), ("64qam", 27)])
 def test_complex_links_have_far_fewer_errors_than_with_mmse_and_a_prior_helps(make_link, modulation, snr_db):
     link = make_link(60, 16, modulation, snr_db)
     result = link.detect(RecursiveQAOA(soft=True))

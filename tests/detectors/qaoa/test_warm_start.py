@@ -46,9 +46,8 @@ def test_the_exported_circuit_is_the_one_that_ran(make_link, depth):
 
 
 @pytest.mark.parametrize("routing", [{}, {"device": "fake_manila", "noise_scale": 0}])
+@pytest.mark.needs("ibm")
 def test_aer_agrees_with_native_also_through_the_swap_network(make_link, routing):
-    if routing:
-        pytest.importorskip("qiskit_ibm_runtime")
     link, options = make_link(4, 5, snr_db=3), {"warm_start": "mmse", "depth": 1, "shots": 20_000}
     native = link.detect(QAOA(**options)).stats
     aer = link.detect(QAOA(**options, backend="aer", **routing)).stats

@@ -78,8 +78,8 @@ def test_aer_samples_the_same_sub_problems(make_link):
     assert (np.abs(native.stats["mean_cost"] - aer.stats["mean_cost"]) < 4 * np.sqrt(variance / 4096)).all()
 
 
+@pytest.mark.needs("ibm")
 def test_each_round_takes_its_own_jobs_on_a_device(make_link):
-    pytest.importorskip("qiskit_ibm_runtime")
     link = make_link(3, 8, snr_db=5)
     detector = QAOA(max_qubits=3, rounds=2, depth=1, shots=32, backend="ibm", device="fake_manila")
     facts = detector.describe(link.batch.link, 3)

@@ -4,6 +4,8 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+
+pytest.importorskip("qiskit_ibm_runtime", reason="needs the extra ibm")
 from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 from qiskit_ibm_runtime.exceptions import IBMNotAuthorizedError
 

@@ -11,6 +11,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from qiskit import qpy
+
+pytest.importorskip("qiskit_ibm_runtime", reason="needs the extra ibm")
 from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 from qiskit_ibm_runtime.fake_provider import FakeMiami
 

@@ -132,6 +132,7 @@ def test_a_search_stays_within_the_memory_that_it_declares(make_link, options):
     assert 0.7 < peak / detector.workload(link.batch.link).memory_bytes < 1.1
 
 
+@pytest.mark.needs("ibm")
 def test_exact_expectations_declare_their_state_beside_a_back_end_that_needs_none(make_link):
     options = {"angles": "variational", "expectation": "exact", "backend": "ibm", "device": "fake_fez"}
     assert QAOA(**options).workload(make_link(1, 24).batch.link).memory_bytes >= 8 << 24

@@ -6,6 +6,9 @@ import angle_tables
 from angle_tables.schedule import Schedule
 from detectors.batch import make_batch
 from detectors.ising import IsingBatch
+from detectors.qaoa import retrain
+from detectors.qaoa.training import votes
+from detectors.qaoa.training.mixture import mixed_frames
 from detectors.qaoa.training.objectives import TrainingSet, scores
 from detectors.qaoa.training.optimise import train, train_deeper
 
@@ -81,3 +84,28 @@ def test_problems_without_any_cost_leave_the_angles_alone():
     empty = TrainingSet(IsingBatch(np.zeros((3, 4, 4)), np.zeros((3, 4)), np.zeros(3)), np.zeros(3))
     found = train(empty, "cost", Schedule.of([0.1], [2.5]))
     assert (found.gamma, found.beta) == ([0.1], [2.5])
+
+
+def loss_of_votes(table, name, random, frames):
+    """Over the rounds of the training mixture."""
+    angles = Schedule.from_table(table.at_depth(2)[-1])
+    batch, sent = mixed_frames(random, frames, votes._STREAMS, votes.TABLES[name][1], votes._SPARE_BITS)
+    return sum(problems.loss(angles) for problems in votes._rounds(batch, sent.view(float), angles))
+
+
+@pytest.mark.parametrize("name", votes.TABLES)
+def test_a_table_for_votes_beats_the_one_for_best_shots_on_fresh_frames(name):
+    tables = angle_tables.load(name), angle_tables.load(votes.TABLES[name][0].table_name)
+    assert tables[0].command == f"python -m detectors.qaoa.retrain {name} --frames {votes.FRAMES}"
+    ours, for_best_shots = (loss_of_votes(table, name, np.random.default_rng(0), 300) for table in tables)
+    assert ours < for_best_shots
+
+
+def test_retrain_lowers_the_loss_of_votes_on_its_own_frames(monkeypatch):
+    monkeypatch.setattr(votes, "_STREAMS", 9)
+    tables = retrain.make_table("votes", frames=40), angle_tables.load("whitened-uncoupled-first")
+    made, first = (
+        loss_of_votes(table, "votes", np.random.default_rng(list(b"votes")), 40) for table in tables
+    )
+    assert made < 0.95 * first
+    assert tables[0].uncoupled(2) == (0,)
