@@ -10,7 +10,7 @@ import argparse
 import csv
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -114,7 +114,7 @@ def measure(name: str, part: Part, out: Path, only: str = "", workers: int | Non
     return rows
 
 
-def save(path: Path, name: str, rows: list[Row]) -> None:
+def save(path: Path, name: str, rows: list[Row], order: Sequence[str] = tuple(PARTS)) -> None:
     """Replace one part's rows."""
     if path.exists():
         with path.open(encoding="utf-8", newline="") as file:
@@ -124,7 +124,7 @@ def save(path: Path, name: str, rows: list[Row]) -> None:
             file, list(dict.fromkeys(k for row in rows for k in row)), lineterminator="\n"
         )
         writer.writeheader()
-        writer.writerows(sorted(rows, key=lambda row: list(PARTS).index(row["part"])))
+        writer.writerows(sorted(rows, key=lambda row: order.index(row["part"])))
 
 
 def main() -> None:
