@@ -6,7 +6,7 @@ from typing import Any
 from detectors.facts import Fact
 from linksim.metrics.statistics import FEW_ERRORS
 from linksim.report.records import Link, Record, grouped, value_text
-from linksim.results.runs import Description, StoredRun
+from linksim.results.runs import UNFINISHED, Description, StoredRun
 
 # Anything else goes by the name that it has in the scenario.
 _CHANNELS = {
@@ -138,6 +138,8 @@ def _counting(run: StoredRun, records: Sequence[Record]) -> Iterator[str]:
             f"; for {_quoted(label for _, label in pairs)}, at {other}" for other, pairs in others.items()
         ]
         yield f"Each point ended at {rule}{first}{''.join(exceptions)}."
+    if any(entry.status == UNFINISHED for entry in run.entries):
+        yield "Some points have not reached that end yet."
     if run.target_ber:
         yield f"A curve ended once its BER was below {run.target_ber:g}."
     yield (

@@ -181,7 +181,11 @@ def _is_tracked(record: Record, x: str, y: str) -> bool:
 def _position(record: Record, x: str, categories: tuple[str, ...]) -> float | None:
     if categories:
         name = record.row.get(x)
-        return None if name is None else categories.index(value_text(name))
+        return (
+            categories.index(value_text(name))
+            if name is not None and value_text(name) in categories
+            else None
+        )
     if is_rate(x):
         # The marks for a bound and for few errors are upright, so these have no place along x.
         found = record.estimate(x)

@@ -60,12 +60,15 @@ def styles_for(
     """For each curve, given by its label and one of its records: its style, and its factors if it has any."""
     records = list(curves.values())
     bare = [record.without(*record.receiver) for record in records]
-    detectors, receivers = [one.label for one in bare], receiver_names(records)
-    many, few = len(set(receivers)), len(set(detectors))
+    pairs = list(zip((one.label for one in bare), receiver_names(records), strict=True))
+    ours = [pair for pair, record in zip(pairs, records, strict=True) if not record.is_reference]
+    detectors, receivers = len(dict(ours)), len({receiver for _, receiver in ours})
     # Colours are told apart more easily than dashes, so they go to the receivers if those are many.
-    by_receiver = many > few and (few == 1 or many > _CLEAR_DASHES)
-    coloured, dashed = (receivers, detectors) if by_receiver else (detectors, receivers)
-    if few == len(records) or len(set(dashed)) > len(_FACTOR_DASHES) or not is_joined:
+    by_receiver = receivers > detectors and (detectors == 1 or receivers > _CLEAR_DASHES)
+    coloured, dashed = zip(
+        *(pair[::-1] if by_receiver and pair in ours else pair for pair in pairs), strict=True
+    )
+    if detectors == len(ours) or len(set(dashed) - {""}) >= len(_FACTOR_DASHES) or not is_joined:
         return dict(zip(curves, _by_family(records), strict=True)), {}
 
     first = dict(zip(coloured, bare, strict=True))

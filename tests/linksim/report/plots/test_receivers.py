@@ -3,6 +3,7 @@
 import pytest
 
 from linksim.report import figure
+from linksim.report.overlays import records_from
 from linksim.report.plots.custom import custom_chart
 from linksim.report.plots.lines import legend_of
 from linksim.report.plots.standard import standard_charts
@@ -38,6 +39,14 @@ def test_colour_tells_the_detector_and_dashes_the_receiver(estimated):
             detector.marker,
             receiver.dashes,
         )
+
+
+def test_an_outside_curve_keeps_its_own_name_and_colour_among_receivers(simulate, tmp_path):
+    (tmp_path / "theory.csv").write_text("snr_db,ber\n0,0.1\n6,0.01\n")
+    results = simulate("zf", **LINK, receiver={"adc_bits": [1, 2]}, sweep={"snr_db": [0, 6]})
+    chart = standard_charts(records_from([results, tmp_path / "theory.csv"]))["ber"]
+    assert len({style.colour for _, style in chart.legend}) == 3
+    assert chart.factors["theory"][0][0] == "theory"
 
 
 def test_many_receivers_of_few_detectors_get_the_colours(simulate):
