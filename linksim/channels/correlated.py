@@ -23,7 +23,8 @@ class Rician(Channel):
     """A line of sight plus independent Rayleigh scattering, with unit power together.
 
     H = (√K · D + W) / √(K + 1), where D has entries of modulus 1 and W is Rayleigh. The plane waves run
-    between linear arrays with half-wavelength spacing.
+    between linear arrays with half-wavelength spacing, at angles that are uniform within ±90° of broadside
+    and new for each matrix.
 
     >>> h = Rician(k_factor_db=60).draw(np.random.default_rng(0), 0, 1, tx=2, rx=1)
     >>> abs(h).round(1).tolist()
@@ -155,6 +156,8 @@ class Kronecker(Channel):
     """Rayleigh fading with E[HHᴴ] = tx · R_rx and E[HᴴH] = rx · R_tx.
 
     H = √R_rx · W · √R_tx, where W has independent entries. Each R is scaled to a mean diagonal of 1.
+    With a matrix on both sides, `[link]` may leave out tx and rx. In a file, a real array n × n × 2 or
+    2 × n × n is read as real and imaginary parts.
 
     >>> Kronecker(rx_correlation=0.5).correlations(tx=1, rx=3)[0][0].round(2).tolist()
     [1.0, 0.5, 0.25]

@@ -46,7 +46,7 @@ class FrameSource:
             return self.block_frames
         if point.channel.grid and point.channel.coherence == 1:
             unit = max(unit, point.frames_per_slot)
-        entries = point.link.rx * (point.link.rx + point.pilots_per_slot // point.frames_per_slot)
+        entries = point.entries_per_frame(with_covariances=True)
         return max(1, min(self.block_frames, _BATCH_ENTRIES // entries) // unit) * unit
 
     def __hash__(self) -> int:

@@ -7,11 +7,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from detectors.base.errors import InputError
 from detectors.batch import LinkShape
 from linksim.channels.contract import Channel
 from linksim.coding.ldpc import LDPC
 from linksim.link.interference import Interference
 from linksim.link.pilots import Pilots
+
+_MAX_ENTRIES = 1 << 26
 
 
 def digest_of(identity: Any) -> str:
@@ -88,6 +91,19 @@ class Point:
         if self.code is None:
             return 1
         return self.frames_per_draw * -(-self.code.n // (self.link.spins * self.frames_per_draw))
+
+    def entries_per_frame(self, *, with_covariances: bool) -> int:
+        """What pilots and covariances add to the numbers that a frame holds."""
+        rx = self.link.rx
+        return rx * (rx * with_covariances + self.pilots_per_slot // self.frames_per_slot)
+
+    def check_memory(self, *, with_covariances: bool) -> None:
+        frames = max(self.frames_per_group, self.frames_per_slot if self.channel.grid else 1)
+        if (entries := frames * self.entries_per_frame(with_covariances=with_covariances)) > _MAX_ENTRIES:
+            raise InputError(
+                f"{frames} frames are received at once, and their pilots and covariances have {entries:,} "
+                f"entries; the limit is {_MAX_ENTRIES:,}, so use fewer antennas or a smaller grid"
+            )
 
     @cached_property
     def identity(self) -> dict[str, Any]:

@@ -42,6 +42,7 @@ class NoiseCovariance(Stage):
         tx, grid = point.link.tx, point.channel.grid
         if point.pilots is None:
             raise InputError('covariance = "estimated" needs pilots; add a table [pilots]')
+        point.check_memory(with_covariances=True)
         if grid is None and point.pilots_per_slot <= tx:
             raise InputError(
                 f'covariance = "estimated" needs more pilots than the {tx} that H takes; raise [pilots] '

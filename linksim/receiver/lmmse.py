@@ -112,10 +112,24 @@ def lmmse(signal: Signal, *, jointly: bool) -> tuple[Array, Noise]:
     return _on_grid(estimates, grid_filter, link.tx), added(noise, errors.reshape(-1, *errors.shape[2:]))
 
 
+def _modes(statistics: Statistics, noise: Noise) -> _Modes:
+    if isinstance(noise, np.ndarray):
+        return _Modes.of(statistics.antennas, covariances(noise, len(statistics.antennas)))
+    return _modes_in_white_noise(statistics, noise)
+
+
+@lru_cache(maxsize=4)
+def _modes_in_white_noise(statistics: Statistics, noise_var: float) -> _Modes:
+    return _modes(statistics, np.array([noise_var]))
+
+
+@lru_cache(maxsize=4)
+def _stream_modes(statistics: Statistics) -> tuple[RealArray, Array]:
+    return np.linalg.eigh(statistics.across[0])
+
+
 def _in_blocks(estimates: Array, statistics: Statistics, noise: Noise) -> tuple[Array, Array]:
-    rx = estimates.shape[2]
-    modes = _Modes.of(statistics.antennas, covariances(noise, rx))
-    values, vectors = np.linalg.eigh(statistics.across[0])
+    modes, (values, vectors) = _modes(statistics, noise), _stream_modes(statistics)
     power = modes.power[..., None] * values.clip(0)
     gains = power / (power + modes.noise[..., None])
     z = modes.inverse @ (estimates.swapaxes(1, 2) - statistics.mean) @ vectors.conj()
@@ -127,7 +141,7 @@ def _grid_filter(
     statistics: Statistics, symbols: tuple[int, ...], tx: int, noise: Noise, jointly: bool
 ) -> _GridFilter:
     time, frequency = _axes(statistics, symbols, tx)
-    modes = _Modes.of(statistics.antennas, covariances(noise, len(statistics.antennas)))
+    modes = _modes(statistics, noise)
     power, level = modes.power[:, None, :, None, None], modes.noise[:, None, :, None, None]
     gains: tuple[RealArray, RealArray | None, RealArray | None]
     if jointly:

@@ -66,6 +66,8 @@ class Curve:
         link, code = point.link, point.code
         passes, per_bit = (code.passes, code.seconds_per_bit) if code else (1, 0.0)
         detection = passes * self.detector.workload(link).seconds_per_frame
+        if point.interference or self.receiver.stages:
+            detection += 1e-6 + 2e-9 * link.rx**3 / (1 if point.interference else link.rx)
         return detection + point.channel.seconds_per_matrix(link.tx, link.rx) + per_bit * link.spins
 
     @property

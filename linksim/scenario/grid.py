@@ -26,7 +26,6 @@ from linksim.scenario.variants import Kind, Variant, Variants, variants_of
 
 MAX_SETUPS = 20_000
 _MAX_GROUP_ENTRIES = 1 << 24
-_MAX_ENTRIES_AT_ONCE = 1 << 26
 _Settings = dict[tuple[str, str], Any]
 """By table and key."""
 
@@ -176,13 +175,4 @@ def _check_size(point: Point) -> None:
             f"codewords are interleaved over a channel draw, here {point.frames_per_group} frames; "
             f"the limit is {_MAX_GROUP_ENTRIES} bits, so shorten the coherence"
         )
-    frames, rx = (
-        max(point.frames_per_group, point.frames_per_slot if point.channel.grid else 1),
-        point.link.rx,
-    )
-    entries = frames * rx * (rx * bool(point.interference) + point.pilots_per_slot // point.frames_per_slot)
-    if entries > _MAX_ENTRIES_AT_ONCE:
-        raise InputError(
-            f"{frames} frames are received at once, and their pilots and covariances have {entries:,} "
-            f"entries; the limit is {_MAX_ENTRIES_AT_ONCE:,}, so use fewer antennas or a smaller grid"
-        )
+    point.check_memory(with_covariances=bool(point.interference))
