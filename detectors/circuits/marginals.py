@@ -47,10 +47,12 @@ def exact_means(circuits: Circuits) -> RealArray:
 
 def mean_spins(gates: Rotations, entangler: Entangler | None) -> RealArray:
     """⟨Z_j⟩ of each trajectory, [frames · trajectories, n]. `gates` gives its one-qubit gates alone."""
-    x, y, z = np.sin(gates.start), np.zeros(gates.start.shape), np.cos(gates.start)
+    start = np.ascontiguousarray(gates.start, gates.tilt.dtype)
+    x, y, z = np.sin(start), np.zeros_like(start), np.cos(start)
     for layer in range(gates.tilt.shape[1]):
         if entangler and layer == entangler.layer:
-            angles, turned = np.ascontiguousarray(entangler.angles), entangler.turned
+            angles, turned = np.ascontiguousarray(entangler.angles, x.dtype), entangler.turned
+            x, y, z = map(np.ascontiguousarray, (x, y, z))
             _entangle(entangler.pairs, np.cos(angles), np.sin(angles), turned, entangler.first_bit, x, y, z)
         x, y = _turned(x, y, gates.before[:, layer] + (gates.after[:, layer - 1] if layer else 0))
         z, x = _turned(z, x, gates.tilt[:, layer])
@@ -85,7 +87,8 @@ def _entangle(
     """Changes x and y. Some trajectories of a frame are laid side by side, so that a gate acts on vectors."""
     frames, trajectories, words = turned.shape
     n, width = x.shape[1], min(_ABREAST, trajectories)
-    bloch, signs, sines = np.empty((3, n, width)), np.empty((words, width), np.uint64), np.empty(width)
+    bloch, sines = np.empty((3, n, width), x.dtype), np.empty(width, x.dtype)
+    signs = np.empty((words, width), np.uint64)
     for frame in range(frames):
         for first in range(0, trajectories, width):
             count, row = min(width, trajectories - first), frame * trajectories + first

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from detectors.base.arrays import Array, BitArray, RealArray, WordArray
-from detectors.base.jit import kernel
+from detectors.base.jit import inlined, kernel
 from detectors.base.randomness import random_uniform, random_words
 from detectors.circuits.parities import Order, measured_from_spins, spins_from_measured
 from detectors.circuits.trajectories.faults import Faults
@@ -40,19 +40,55 @@ def draw_trajectories(faults: Faults, seeds: WordArray) -> tuple[WordArray, Real
     without_errors = (1 - rate) * total + math.log(math.expm1(-total) / math.expm1(-rate * total))
     log_ratios, has_errors = np.full(seeds.shape, without_errors), np.zeros(seeds.shape, np.bool_)
     by_error = np.log(np.expm1(rate * hazards) / np.expm1(hazards))
-    _draw(*faults, FIRST_SHOT, rate, by_error, seeds, effects, has_errors, log_ratios)
+    _draw(*faults, rate, by_error, seeds, effects, has_errors, log_ratios)
     shots = has_errors[:, FIRST_SHOT:].sum(axis=1, keepdims=True)
     density = shots + PROBES * np.exp(np.clip(log_ratios, -700, 700))
     return effects, weights + has_errors * (1 - faults.none) / density
 
 
-def draw_errors(faults: Faults, seeds: WordArray) -> WordArray:
-    """The same effects, where every trajectory is a shot."""
-    effects = np.zeros((*seeds.shape, faults.effects.shape[1]), np.uint64)
-    if faults.none < 1:
-        unused = np.zeros(seeds.shape, np.bool_), np.zeros(seeds.shape)
-        _draw(*faults, 0, 1.0, faults.hazard, seeds, effects, *unused)
+def draw_errors(faults: Faults, seeds: WordArray, shots: int) -> WordArray:
+    """The effect of each shot's errors, [frames, shots, words], from one seed for each frame."""
+    effects = np.zeros((len(seeds), shots, faults.effects.shape[1]), np.uint64)
+    _draw_by_place(*faults, seeds, effects)
     return effects
+
+
+@inlined
+def _add_error(
+    thresholds: RealArray, rows: Array, known: WordArray, chance: float, effect: WordArray
+) -> None:
+    pauli = 1
+    while thresholds[pauli] <= chance:
+        pauli += 1
+    for part in range(4):
+        if pauli >> part & 1:
+            added = known[rows[part]]
+            for word in range(len(effect)):
+                effect[word] ^= added[word]
+
+
+@kernel
+def _draw_by_place(
+    hazard: RealArray,
+    thresholds: RealArray,
+    rows: Array,
+    known: WordArray,
+    seeds: WordArray,
+    effects: WordArray,
+) -> None:
+    """The clock passes all shots at one place before the next, so that long tables are read in order."""
+    shots = effects.shape[1]
+    for frame, seed in enumerate(seeds):
+        wait, drawn, earlier = -math.log1p(-random_uniform(seed, 0)), 1, 0.0
+        for place in range(len(hazard)):
+            each, shot, earlier = hazard[place] - earlier, 0, hazard[place]
+            while wait < each * (shots - shot):
+                shot = min(shot + int(wait / each), shots - 1)
+                _add_error(
+                    thresholds[place], rows[place], known, random_uniform(seed, drawn), effects[frame, shot]
+                )
+                wait, drawn, shot = -math.log1p(-random_uniform(seed, drawn + 1)), drawn + 2, shot + 1
+            wait -= each * (shots - shot)
 
 
 @kernel
@@ -61,7 +97,6 @@ def _draw(
     thresholds: RealArray,
     rows: Array,
     known: WordArray,
-    first_shot: int,
     probe_rate: float,
     by_error: RealArray,
     seeds: WordArray,
@@ -70,9 +105,9 @@ def _draw(
     log_ratios: RealArray,
 ) -> None:
     for frame in range(seeds.shape[0]):
-        for trajectory in range(min(1, first_shot), seeds.shape[1]):
+        for trajectory in range(1, seeds.shape[1]):
             seed, drawn, rate, reach = seeds[frame, trajectory], 1, 1.0, 1.0
-            if trajectory < first_shot:
+            if trajectory < FIRST_SHOT:
                 rate, reach = probe_rate, -math.expm1(-probe_rate * hazard[-1])
             clock = -math.log1p(-reach * random_uniform(seed, drawn - 1)) / rate
             while clock < hazard[-1]:
@@ -80,14 +115,8 @@ def _draw(
                 while place < last:
                     middle = (place + last) // 2
                     place, last = (place, middle) if clock < hazard[middle] else (middle + 1, last)
-                pauli, chance = 1, random_uniform(seed, drawn)
-                while thresholds[place, pauli] <= chance:
-                    pauli += 1
-                for part in range(4):
-                    if pauli >> part & 1:
-                        effect, added = effects[frame, trajectory], known[rows[place, part]]
-                        for word in range(len(effect)):
-                            effect[word] ^= added[word]
+                chance = random_uniform(seed, drawn)
+                _add_error(thresholds[place], rows[place], known, chance, effects[frame, trajectory])
                 has_errors[frame, trajectory] = True
                 log_ratios[frame, trajectory] += by_error[place]
                 clock = hazard[place] - math.log1p(-random_uniform(seed, drawn + 1)) / rate

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from detectors.base.arrays import Array, BitArray, RealArray, WordArray
+from detectors.base.arrays import Array, RealArray, WordArray
 from detectors.base.randomness import child_seeds, random_words
 from detectors.circuits.contract import Circuits, CircuitShape
 from detectors.circuits.marginals import Entangler, mean_spins
@@ -18,7 +18,7 @@ from detectors.facts import Fact, Facts, Workload
 from detectors.samplers.strings import unpack, word_count
 
 _QUBITS_AT_ONCE = 1 << 15  # of all shots together, so that their arrays stay in cache
-_ERRORS, _MEASUREMENTS, _MISREADS = range(3)
+_SHOTS_AT_ONCE = 1024
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,22 +29,22 @@ class TrajectoryVoter(Voter):
 
     def votes(self, circuits: Circuits, shots: int, seeds: WordArray) -> Votes:
         n, ones = circuits.qubits, np.zeros(circuits.problems.fields.shape)
-        some_shots = min(shots, 64 * max(1, _QUBITS_AT_ONCE // (64 * n)))
-        at_once = max(1, _QUBITS_AT_ONCE // (some_shots * n))
+        at_once = max(1, _QUBITS_AT_ONCE // (shots * n))
         for plan, group in frames_by_plan(circuits, self.backend.options.prune).items():
             simulated = Simulated(self.backend.options, plan)
             template, readout, faults = simulated.template, simulated.readout, self.backend.faults(simulated)
             trajectories, angles = Trajectories.of(template), template.angles(circuits[np.array(group)])
             for start in range(0, len(group), at_once):
-                frames = group[start : start + at_once]
-                streams = [child_seeds(seeds[frames], purpose) for purpose in range(3)]
-                for first in range(0, shots, some_shots):
-                    own = [random_words(each, first, min(some_shots, shots - first)) for each in streams]
-                    means = trajectories.means(
-                        angles[start : start + at_once], draw_errors(faults, own[_ERRORS])
+                frames, own = group[start : start + at_once], angles[start : start + at_once]
+                errors, measurements, misreads = (child_seeds(seeds[frames], purpose) for purpose in range(3))
+                for first in range(0, shots, _SHOTS_AT_ONCE):
+                    count = min(_SHOTS_AT_ONCE, shots - first)
+                    means = trajectories.means(own, draw_errors(faults, child_seeds(errors, first), count))
+                    bits = (2 * uniforms(random_words(measurements, first, count), n) < 1 - means).view(
+                        np.uint8
                     )
-                    bits: BitArray = (2 * uniforms(own[_MEASUREMENTS], n) < 1 - means).view(np.uint8)
-                    ones[frames] += misread_bits(bits, readout, template.order, own[_MISREADS]).sum(axis=1)
+                    read = misread_bits(bits, readout, template.order, random_words(misreads, first, count))
+                    ones[frames] += read.sum(axis=1)
         return 1 - 2 / shots * ones, {}
 
     def check(self, shape: CircuitShape) -> None:
@@ -52,7 +52,7 @@ class TrajectoryVoter(Voter):
 
     def workload(self, shape: CircuitShape) -> Workload:
         n = shape.qubits
-        return Workload(1e-4 + shape.shots * n * (8e-8 + 1e-9 * n), (100 << 20) + 30_000 * n**2 + n**4 // 2)
+        return Workload(1e-4 + shape.shots * n * (4e-8 + 2e-10 * n), (100 << 20) + 30_000 * n**2 + n**4 // 2)
 
     def describe(self, shape: CircuitShape, circuits: int) -> Facts:
         how = "Pauli errors for each shot, then each qubit from its exact marginal under those errors"
@@ -88,7 +88,9 @@ class Trajectories:
         first_bit, own = 64 * word_count(n), np.delete(np.arange(angles.shape[1]), self.couplings)
         places = first_bit + own
         turned = (effects.view(np.uint8)[..., places >> 3] >> (places & 7).astype(np.uint8) & 1).view(np.int8)
-        gates = self.bare.rotations((angles[:, None, own] * (1 - 2 * turned)).reshape(frames * shots, -1))
+        # Single precision is far below the shots' own scatter, and its sines are many times quicker.
+        signed = angles[:, None, own].astype(np.float32) * (1 - 2 * turned)
+        gates = self.bare.rotations(signed.reshape(frames * shots, -1))
         entangler = None
         if self.layer is not None:
             first_bit += self.couplings.start
