@@ -1,7 +1,5 @@
 """The HTML report: one file, with its images and styles inside it and no scripts."""
 
-import json
-import re
 from collections.abc import Sequence
 from importlib.resources import files
 from typing import Any
@@ -20,6 +18,7 @@ from linksim.report.quantities import metrics_of
 from linksim.report.records import printable, records_of, run_names, snr_column, title_of
 from linksim.results.data import RunData
 from linksim.results.runs import UNFINISHED
+from linksim.scenario.writing import toml_text
 
 
 def page_of(results: Sequence[RunData]) -> str:
@@ -78,33 +77,7 @@ def _run(name: str, results: RunData) -> dict[str, Any]:
         "notes": results.notes,
         "methods": methods_of(stored, records_of([results])),
         "inputs": stored.details.inputs,
-        "scenario": _as_toml(stored.scenario),
+        "scenario": toml_text(stored.scenario),
         "versions": stored.versions,
         "digests": list(digests.values()),
     }
-
-
-def _as_toml(scenario: dict[str, Any]) -> str:
-    blocks = [_pairs({key: value for key, value in scenario.items() if not isinstance(value, dict | list)})]
-    for key, value in scenario.items():
-        if isinstance(value, dict):
-            blocks.append([f"[{key}]", *_pairs(value)])
-        elif isinstance(value, list):
-            blocks += [[f"[[{key}]]", *_pairs(table)] for table in value]
-    return "\n\n".join("\n".join(block) for block in blocks)
-
-
-def _pairs(table: dict[str, Any]) -> list[str]:
-    return [
-        f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else _toml_value(key)} = {_toml_value(value)}"
-        for key, value in table.items()
-        if value is not None
-    ]
-
-
-def _toml_value(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(_pairs(value)) + "}"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_toml_value, value)) + "]"
-    return repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)

@@ -16,7 +16,8 @@ LINK = {"link": {"tx": 2, "modulation": "qpsk"}, "channel": {"model": "rayleigh"
 
 @pytest.fixture(scope="module")
 def estimated(simulate):
-    return simulate(*DETECTORS, **LINK, pilots={"length": 2}, receiver={"estimator": ESTIMATORS})
+    sweep = {"snr_db": [-6, 0, 6]}
+    return simulate(*DETECTORS, **LINK, pilots={"length": 2}, receiver={"estimator": ESTIMATORS}, sweep=sweep)
 
 
 def points_of(panel):
@@ -93,7 +94,7 @@ def test_the_estimates_error_has_a_curve_for_each_receiver_that_errs(estimated):
     curves = points_of(panel)
     assert list(curves) == ["estimator=ls", "estimator=lmmse"]
     # Two pilots of two streams leave least squares with an error of 1 / SNR.
-    assert [mse for _, mse in curves["estimator=ls"]] == pytest.approx([1, 10**-0.6, 10**-1.2], rel=0.15)
+    assert [mse for _, mse in curves["estimator=ls"]] == pytest.approx([10**0.6, 1, 10**-0.6], rel=0.15)
 
 
 @pytest.mark.needs("latex")
