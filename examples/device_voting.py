@@ -22,6 +22,7 @@ from matplotlib.figure import Figure
 import linksim
 
 SEED, TUNING_SEED = 25, 26
+EP_SETTINGS = (10, 0.9), (30, 0.8), (30, 0.9), (100, 0.9), (100, 0.95), (300, 0.95), (300, 0.98)
 CONTROL = "unentangled; noiseless"
 NOISELESS = {"rqaoa; noiseless": {}, CONTROL: {"entangle": False}}
 ON_DEVICES = {f"rqaoa; {name}": noise for name, noise in NOISE.items()} | {
@@ -110,7 +111,10 @@ PARTS = {
 
 def tuned_ep(part: Part, workers: int | None) -> Row:
     """The settings with the fewest bit errors on other frames of the link."""
-    grid = {"ep": {"type": "ep", "iterations": [10, 30, 100], "damping": [0.6, 0.8, 0.9, 0.95]}}
+    grid = {
+        f"ep {one[0]} {one[1]}": {"type": "ep", "iterations": one[0], "damping": one[1]}
+        for one in EP_SETTINGS
+    }
     scenario = part.scenario(grid, TUNING_SEED) | {"metrics": {}}
     scenario["stop"] = {"max_frames": min(1000, 32_000 // part.tx)}
     best = min(linksim.run(scenario, workers=workers).rows, key=lambda row: row["ber"])

@@ -177,6 +177,8 @@ class RecursiveQAOA(CircuitDetector):
 
     def _implied(self, options: dict[str, Any]) -> dict[str, Any]:
         """Other kinds of layers also default to one entangling layer, unless they are to have none."""
+        if not find_name(options.get("inner", "qaoa"), ["qaoa"]):
+            return {}
         is_plain, entangles = find_name(options.get("hamiltonian"), ["plain"]), True
         implied = {"depth": 1} if is_plain else {}
         implied |= super()._implied(options)

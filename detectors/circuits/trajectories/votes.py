@@ -40,9 +40,8 @@ class TrajectoryVoter(Voter):
                 for first in range(0, shots, _SHOTS_AT_ONCE):
                     count = min(_SHOTS_AT_ONCE, shots - first)
                     means = trajectories.means(own, draw_errors(faults, child_seeds(errors, first), count))
-                    bits = (2 * uniforms(random_words(measurements, first, count), n) < 1 - means).view(
-                        np.uint8
-                    )
+                    chances = uniforms(random_words(measurements, first, count), n)
+                    bits = (2 * chances < 1 - means).view(np.uint8)
                     read = misread_bits(bits, readout, template.order, random_words(misreads, first, count))
                     ones[frames] += read.sum(axis=1)
         return 1 - 2 / shots * ones, {}
@@ -75,9 +74,8 @@ class Trajectories:
         if not (plan.coupled and plan.pairs):
             return Trajectories(bare, pairs, None, slice(0, 0))
         # With each parameter set to its own number from 1, the couplings tell where they stand.
-        numbers = template.rotations(np.arange(1.0, 1 + template.circuit.num_parameters)[None]).couplings[
-            0, :, 0
-        ]
+        numbered = np.arange(1.0, 1 + template.circuit.num_parameters)[None]
+        numbers = template.rotations(numbered).couplings[0, :, 0]
         (layer,) = np.flatnonzero(numbers).tolist()
         first = round(numbers[layer]) - 1
         return Trajectories(bare, pairs, layer, slice(first, first + len(plan.pairs)))
