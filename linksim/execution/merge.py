@@ -67,7 +67,7 @@ def merge(folders: Sequence[Path], out: Path) -> RunData:
         descriptions = _descriptions(rivals)
         ledgers, entries = _added_up(rivals, descriptions, target)
         recipe = Recipe(
-            [ledger and ledger.plan for ledger in ledgers],
+            [ledger.plan if ledger else None for ledger in ledgers],
             _union(part.recipe.notes for part in parts),
             _union(part.recipe.warnings for part in parts),
         )

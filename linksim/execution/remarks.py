@@ -1,5 +1,7 @@
 """What a run tells its user that the counts alone do not show."""
 
+import itertools
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -9,6 +11,7 @@ from linksim.execution.ledger import Ledger
 from linksim.execution.series import Series
 from linksim.execution.shards import Shard
 from linksim.link.frames import filler_notes
+from linksim.metrics.statistics import FEW_ERRORS
 from linksim.results.store import Store
 from linksim.results.warnings import listing
 from linksim.scenario import Scenario
@@ -63,6 +66,27 @@ def speed_notes(scenario: Scenario) -> list[str]:
         f"Most of this run's time goes to Sionna. Set {settings} to save it; the results are then computed "
         "anew."
     ]
+
+
+def reach_notes(scenario: Scenario) -> list[str]:
+    """Before a run: the curves that `[rare_events]` cannot serve, and those that cannot show their target."""
+    refused, short, needed = [], dict[str, None](), 0
+    for curve, point in itertools.product(scenario.curves, scenario.points):
+        refusal = rare_events.refusal(curve, point) if scenario.rare_events else None
+        refused += [(curve.label, refusal)] if refusal else []
+        if (target := curve.stop.target_ber) and (refusal or not scenario.rare_events):
+            bits = point.link.spins * (point.code.rate if point.code else 1)
+            if (frames := math.ceil(FEW_ERRORS / (bits * target))) > curve.stop.max_frames:
+                short[curve.label], needed = None, max(needed, frames)
+    notes = rare_events.refusal_notes(refused)
+    if short:
+        which = "" if len(short) == len(scenario.curves) else f" for {', '.join(short)}"
+        notes.append(
+            f"max_frames cannot show target_ber = {scenario.stop.target_ber:g}{which}: a point at that rate "
+            f"would have fewer than {FEW_ERRORS} wrong bits. Raise it to at least {needed:,}, and well "
+            f"beyond where errors come in bursts{'' if scenario.rare_events else ', or add [rare_events]'}."
+        )
+    return notes
 
 
 def interleaver_warnings(series: Sequence[Series], store: Store) -> list[str]:

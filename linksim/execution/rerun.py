@@ -42,7 +42,7 @@ def document_of(scenario: Scenario, out: Path | None) -> dict[str, Any]:
     tables = _plain(tables)
     if named_paths(tables, scenario.folder):
         document["folder"] = str(scenario.folder)
-    return document | tables
+    return {**document, **tables}
 
 
 def _detector_table(given: Any, curve: Curve) -> dict[str, Any]:

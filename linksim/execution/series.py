@@ -63,6 +63,7 @@ class Series(Ledger):
             swept=list(curve.swept),
             facts=curve.detector.describe(link, self.plan.max_frames),
             traits=curve.detector.traits(link),
+            guessing_would_do=curve.detector.guessing_would_do(link),
             digests=curve.detector.data_digests(link),
             channel=point.model,
             modulation=link.constellation.name,

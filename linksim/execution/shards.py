@@ -137,4 +137,5 @@ def _closed(tally: Tally, kept: int = 0) -> Tally:
 
 def _scaled(tally: Tally, factor: float) -> Tally:
     sums = tally.groups_hit, tally.group_errors, tally.squared_errors
-    return Tally(tally.group_size, math.ceil(factor * tally.groups), *(int(factor * one) for one in sums))
+    hit, errors, squared = (int(factor * one) for one in sums)
+    return Tally(tally.group_size, math.ceil(factor * tally.groups), hit, errors, squared)

@@ -67,12 +67,14 @@ class ChunkTable:
     def take(self, other: "ChunkTable", theirs: int, ours: int) -> Counter[str]:
         """Copy a series from another store, where it has another id. Counts the chunks left out, by why."""
         faults, source = Counter[str](), other._database
-        for span in source.execute("SELECT start, stop FROM chunks WHERE series = ?", (theirs,)).fetchall():
+        for start, stop in source.execute(
+            "SELECT start, stop FROM chunks WHERE series = ?", (theirs,)
+        ).fetchall():
             # A query for each chunk: one held open would lock out a run that is writing.
             query = f"SELECT counts, per_frame, frames, blocks FROM {_JOINED} WHERE {_ONE}"
             try:
-                (content,) = source.execute(query, (theirs, *span)).fetchall()
-                counts, key = _checked(span[1] - span[0], *content), (ours, *span)
+                (content,) = source.execute(query, (theirs, start, stop)).fetchall()
+                counts, key = _checked(stop - start, *content), (ours, start, stop)
                 if (held := self._stored_counts(key)) is None:
                     self._insert(key, *content)
                 elif stored_counts(*held).deciding != counts.deciding:

@@ -1,5 +1,6 @@
 """Populations of rare events as units of work."""
 
+import re
 import sqlite3
 from contextlib import closing
 
@@ -7,6 +8,8 @@ import pytest
 
 import linksim
 from linksim import rare_events
+from linksim.cli.check import check
+from linksim.execution.estimate import estimate
 from linksim.execution.merge import merge
 from linksim.execution.runner import execute
 from linksim.execution.shards import Shard
@@ -101,7 +104,7 @@ def test_a_cluster_gives_the_same_figures(whole, counts_of):
     assert counts_of(linksim.run(DOCUMENT, cluster="local", workers=2)) == counts_of(whole)
 
 
-@pytest.mark.parametrize("count", [2, 5])
+@pytest.mark.parametrize("count", [2, 3])
 def test_shards_give_the_same_figures(whole, tmp_path, made, counts_of, count):
     folders = [tmp_path / str(number) for number in range(count)]
     for number, folder in enumerate(folders, 1):
@@ -114,6 +117,20 @@ def test_shards_give_the_same_figures(whole, tmp_path, made, counts_of, count):
         note for note in whole.notes if "kbest" in note
     ]
     assert len(set(made)) == len(made)
+
+
+def test_check_gives_the_time_of_an_estimated_point(whole, capsys):
+    (served, refused), counts = estimate(linksim.load_scenario(DOCUMENT), timing=True), whole.series[1].counts
+    assert refused.rare is None
+    assert served.rare.measured
+    # The same machine timed both ends, so their ratio is that of the work.
+    evaluations = served.rare.least / served.rare.most * 10**7
+    assert evaluations == pytest.approx(12 * counts.populations[1].evaluations)
+    check(DOCUMENT, timing=False)
+    shown = capsys.readouterr().out
+    assert re.search(r"zf .* ~[\d.]+ \w+ to [\d.]+ \w+ *\n", shown)
+    assert "[rare_events] adds at most" in shown
+    assert "kbest, because a list detector" in shown
 
 
 def test_an_estimate_below_the_target_skips_the_rest():

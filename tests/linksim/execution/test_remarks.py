@@ -1,11 +1,13 @@
 """Advice before a run, and warnings about what a folder holds."""
 
+import re
 import shutil
 from pathlib import Path
 
 import pytest
 
 import linksim
+from linksim.cli.check import check
 from linksim.execution import remarks
 
 pytestmark = [
@@ -59,3 +61,17 @@ def test_adding_a_receiver_computes_only_its_curve(scenario, tmp_path, computed)
         {"estimator": "ls"},
         {"estimator": "lmmse"},
     ]
+
+
+@pytest.mark.parametrize(
+    ("frames", "tables", "words"),
+    [
+        (2_499_999, {}, "target_ber = 1e-06: a point .* at least 2,500,000.* or add .rare_events"),
+        (2_500_000, {}, None),
+        (1000, {"rare_events": {}}, "target_ber = 1e-06 for kbest: .*bursts.$"),
+    ],
+)
+def test_check_says_when_max_frames_cannot_show_the_target(scenario, capsys, frames, tables, words):
+    check(scenario("mmse", "kbest", stop={"max_frames": frames, "target_ber": 1e-6}, **tables), timing=False)
+    lines = [line for line in capsys.readouterr().out.splitlines() if "cannot show" in line]
+    assert [bool(re.search(words, line)) for line in lines] == [True] * bool(words)
