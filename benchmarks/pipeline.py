@@ -1,4 +1,4 @@
-"""Whole runs against sim_ber, on one core and two, and their memory: python -m benchmarks.pipeline"""
+"""Whole runs against sim_ber, on two cores, in memory and in shards: python -m benchmarks.pipeline"""
 
 import argparse
 import os
@@ -7,13 +7,22 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
+from unittest.mock import patch
 
 import psutil
 
 from benchmarks.harness import LINKSIM, ROOT, ask, duration, seconds, table
-from linksim import load_results
+from linksim import load_results, load_scenario
+from linksim.execution import series
+from linksim.execution.chunks import ChunkCounter
+from linksim.execution.ledger import Ledger
+from linksim.execution.shards import Shard, Share
+from linksim.results import store
+from linksim.scenario import Scenario
 
 SWEEP = [0, 5, 10, 15, 20]
 LINK = """
@@ -63,8 +72,12 @@ def run(
         return Measured(taken, sum(peaks.values()) / 2**20, ber, store / 2**20)
 
 
+timed = cache(run)
+"""Two tables share the sweep on two cores."""
+
+
 def against_sionna(frames: int, torch_python: str) -> Iterator[list[object]]:
-    taken, _, ber, _ = run(MMSE, frames, 2)
+    taken, _, ber, _ = timed(MMSE, frames, 2)
     ours = taken / frames
     yield ["linksim run", "start-up, store, plots and report included", duration(ours), f"{ber:.4f}", ""]
     for python in (sys.executable, torch_python):
@@ -79,7 +92,7 @@ def against_sionna(frames: int, torch_python: str) -> Iterator[list[object]]:
 
 
 def on_two_cores(name: str, scenario: str, frames: int) -> list[object]:
-    one, two = (run(scenario, frames, workers).seconds for workers in (1, 2))
+    one, two = (timed(scenario, frames, workers).seconds for workers in (1, 2))
     return [name, f"{frames:,}", duration(one), duration(two), f"{one / two:.2f}×"]
 
 
@@ -116,35 +129,61 @@ def against_checkout(other: Path, frames: int) -> None:
     table(f"MMSE sweep, 4 × 4 QPSK, {frames:,} frames, 2 cores", header, rows)
 
 
+def sharded(scenario: Scenario, count: int) -> tuple[int, Ledger]:
+    """The frames that all shards of one point compute, and what merging them gives."""
+    computed, counter = 0, ChunkCounter(scenario)
+    with store.writing(None) as shared:
+        for number in range(1, count + 1):
+            share = Share(scenario, 0, 0, shared, fresh=False, shard=Shard(number, count))
+            while share.wants_work():
+                share.receive(chunk := share.next_chunk(1), counter(chunk))
+            computed += share.counts.frames
+        merged = Ledger(share.plan, shared, share.id)
+        merged.wants_work()
+    return computed, merged
+
+
+def shard_work(errors: int, snr_db: int, count: int, seeds: int = 20) -> list[object]:
+    tables = {"link": {"tx": 2}, "channel": {"model": "rayleigh"}, "sweep": {"snr_db": snr_db}}
+    scenario = load_scenario(
+        {**tables, "stop": {"max_frames": 10**9, "frame_errors": errors}, "detector": ["zf"]}
+    )
+    # As at a point that is worth sharding, each shard takes many chunks.
+    with patch.object(series, "_LARGEST_CHUNK", 64):
+        runs = [sharded(replace(scenario, seed=seed), count) for seed in range(seeds)]
+    work = sum(frames for frames, _ in runs) / sum(merged.counts.frames for _, merged in runs)
+    return [errors, count, f"{work:.1f}×", f"{sum(not merged.finished for _, merged in runs)} of {seeds}"]
+
+
 def main() -> None:
+    parts = ("sionna", "cores", "memory", "shards")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--torch-python", default=str(ROOT / ".venv-torch/bin/python"), help="has Sionna 2")
     parser.add_argument("--frames", type=int, default=10**8, help="in the MMSE sweep")
     parser.add_argument("--against", type=Path, help="only time the MMSE sweep beside this other checkout")
-    parser.add_argument("--memory", action="store_true", help="only measure memory")
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts, help="measure only these")
     options = parser.parse_args()
     if options.against:
         against_checkout(options.against.resolve(), options.frames)
         return
-    if options.memory:
+    if "sionna" in options.only:
+        run(MMSE, 100, 1)  # Compile the kernels.
+        title = f"MMSE sweep, 4 × 4 QPSK, {options.frames:,} frames, 2 cores"
+        header = ["by", "settings", "time a frame", "BER at 10 dB", "our lead"]
+        table(title, header, against_sionna(options.frames, options.torch_python))
+    if "cores" in options.only:
+        run(MMSE, 100, 1), run(QAOA, 100, 1)
+        cases = [("MMSE, 4 × 4 QPSK", MMSE, options.frames), ("QAOA, n = 14", QAOA, options.frames // 400)]
+        header = ["run", "frames", "1 core", "2 cores", "gain"]
+        table("One core and two", header, (on_two_cores(*case) for case in cases))
+        answer = seconds(lambda: subprocess.run([*LINKSIM, "--help"], capture_output=True, check=True))
+        table("Start-up", ["command", "time"], [["linksim --help", duration(answer)]])
+    if "memory" in options.only:
         memory_table()
-        return
-    run(MMSE, 100, 1), run(QAOA, 100, 1)  # Compile the kernels.
-    header = ["by", "settings", "time a frame", "BER at 10 dB", "our lead"]
-    table(
-        f"MMSE sweep, 4 × 4 QPSK, {options.frames:,} frames, 2 cores",
-        header,
-        against_sionna(options.frames, options.torch_python),
-    )
-    cases = [("MMSE, 4 × 4 QPSK", MMSE, options.frames), ("QAOA, n = 14", QAOA, options.frames // 400)]
-    table(
-        "One core and two",
-        ["run", "frames", "1 core", "2 cores", "gain"],
-        (on_two_cores(*case) for case in cases),
-    )
-    memory_table()
-    answer = seconds(lambda: subprocess.run([*LINKSIM, "--help"], capture_output=True, check=True))
-    table("Start-up", ["command", "time"], [["linksim --help", duration(answer)]])
+    if "shards" in options.only:
+        header = ["frame_errors", "shards", "their frames over one run's", "merges with a gap"]
+        rows = (shard_work(*rule, count) for rule in ((100, 17), (1000, 6)) for count in (4, 16))
+        table("Shards of a point that ends on its errors", header, rows)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,6 @@ from typing import Any
 
 import angle_tables
 import detectors
-import linksim
 from detectors.base.options import shown
 from linksim.link.points import Point
 from linksim.scenario import Scenario
@@ -37,7 +36,7 @@ def digest_of_code(*packages: Path) -> str:
     return whole.hexdigest()[:16]
 
 
-CODE = digest_of_code(*(Path(package.__path__[0]) for package in (angle_tables, detectors, linksim)))
+CODE = digest_of_code(Path(angle_tables.__path__[0]), Path(detectors.__path__[0]), Path(__file__).parents[1])
 """Taken on import, because a process keeps running the code that it loaded when the files change."""
 
 

@@ -114,7 +114,7 @@ def refusal_notes(labelled: Iterable[tuple[str, Ledger]]) -> list[str]:
     return rare_events.refusal_notes(
         (label, one.plan.refusal)
         for label, one in labelled
-        if one.plan.refusal and one.finished and rare_events.is_due(one.counts)
+        if one.plan.refusal and one.finished and rare_events.is_due(one.record()[1])
     )
 
 
@@ -123,8 +123,9 @@ def reuse_notes(series: Sequence[Series], *, fresh: bool) -> list[str]:
     partly = sum(bool(one.reused_frames) for one in series) - whole
     if not whole + partly:
         return []
-    note = f"Reused {whole} of {len(series)} point{'s' * (len(series) > 1)} from the store"
-    note += f", and part of {partly} more." if partly else "."
+    points = f"of {len(series)} point{'s' * (len(series) > 1)} from the store"
+    more = f", and part of {partly} more" * bool(partly)
+    note = f"Reused {whole} {points}{more}." if whole else f"Reused part of {partly} {points}."
     if skipped := sum(one.status == "skipped" for one in series):
         note += f" target_ber skipped {skipped}."
     return [note if fresh else f"{note} --fresh computes them again."]

@@ -3,9 +3,7 @@
 import hashlib
 import io
 import itertools
-import json
 import os
-import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -19,6 +17,7 @@ from detectors.registry import BUILT_IN
 from linksim.files.writing import new_file
 from linksim.scenario import Scenario
 from linksim.scenario.curves import Curve
+from linksim.scenario.writing import toml_text
 
 FILE_NAME = "scenario.toml"
 _HEADER = (
@@ -129,30 +128,9 @@ def input_digests(document: Mapping[str, Any], folder: Path) -> dict[str, str]:
 
 
 def text_of(document: Mapping[str, Any]) -> str:
-    def lines(table: Mapping[str, Any]) -> str:
-        return "".join(f"{_pair(*item)}\n" for item in table.items())
-
-    tables = {key: value for key, value in document.items() if isinstance(value, dict | list)}
-    text = lines({key: value for key, value in document.items() if key not in tables})
-    for name, value in tables.items():
-        heading, listed = (f"[[{name}]]", value) if isinstance(value, list) else (f"[{name}]", [value])
-        text += "".join(f"\n{heading}\n{lines(table)}" for table in listed)
+    text = toml_text(document)
     gaps = "# First replace each value in <…> by a file's path, or a class's module:name.\n"
-    return f"{_HEADER}{gaps * (_NO_TEXT in text)}\n{text}"
-
-
-def _pair(key: str, value: Any) -> str:
-    return f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else _toml(key)} = {_toml(value)}"
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return f"{{ {', '.join(itertools.starmap(_pair, value.items()))} }}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_toml, value))}]"
-    if isinstance(value, float):
-        return repr(value)
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")  # TOML allows no bare DEL.
+    return f"{_HEADER}{gaps * (_NO_TEXT in text)}\n{text}\n"
 
 
 def write(text: str, directory: Path, is_ours: Callable[[str], bool]) -> str:

@@ -64,6 +64,19 @@ def test_a_worker_that_joins_with_edited_code_of_the_same_version(scenario, clie
         assert_refused(scenario(), tmp_path, client, r"a worker has qaoa-linksim's code \w{16} on Python")
 
 
+def test_a_worker_that_joins_with_another_copy_of_an_installed_plug_in(
+    scenario, client, tmp_path, monkeypatch
+):
+    for place, sign in (("here", "<"), ("there", ">")):
+        (tmp_path / place).mkdir()
+        source = f"class Mine:\n    def detect(self, y, *_, **__):\n        return y.real {sign} 0\n"
+        (tmp_path / place / "copied_plug_in.py").write_text(source)
+    monkeypatch.syspath_prepend(tmp_path / "here")
+    with worker(client, code=tmp_path / "there"):
+        document = scenario("copied_plug_in:Mine")
+        assert_refused(document, tmp_path, client, "another version of the module copied_plug_in")
+
+
 @pytest.mark.sionna
 def test_a_worker_that_joins_with_the_other_sionna(scenario, client, tmp_path):
     prelude = (

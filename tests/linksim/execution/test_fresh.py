@@ -50,6 +50,12 @@ def test_every_run_says_what_it_reused(scenario, tmp_path):
     assert longer.notes[0].startswith("Reused 2 of 4 points from the store, and part of 2 more.")
 
 
+def test_an_extended_run_does_not_say_that_it_reused_nothing(scenario, tmp_path):
+    run(scenario(), tmp_path)
+    longer = run(scenario(stop={"max_frames": 600}), tmp_path)
+    assert longer.notes[0].startswith("Reused part of 2 of 2 points from the store.")
+
+
 def test_skipped_points_are_not_counted_as_computed(scenario, tmp_path):
     document = scenario(sweep={"snr_db": [0, 4, 8]}, stop={"max_frames": 500, "target_ber": 0.4})
     run(document, tmp_path)
