@@ -55,6 +55,8 @@ def _syntax_hint(text: str, error: str) -> str:
     line = text.split("\n")[int(number) - 1] if number.isdigit() else text.rstrip().rpartition("\n")[2]
     if re.search(r"=\s*\[?\s*[“”„‘’]", line):
         return 'use straight quotes (") in place of curly ones'
+    if line.startswith("```"):
+        return "remove the lines of backticks that came with the copy"
     if not line.isascii():
         return "if the line looks right in your editor, save the file as UTF-8"
     if "\\" in line:
