@@ -2,6 +2,7 @@
 
 import doctest
 import re
+import runpy
 import tomllib
 from importlib import import_module
 from pathlib import Path
@@ -79,11 +80,8 @@ def test_a_docstrings_examples_run(module, tmp_path, monkeypatch):
     assert attempted > failed == 0
 
 
-@pytest.mark.parametrize("package", [*PACKAGES, "linksim.report"])
-def test_the_api_page_lists_the_public_names_and_no_others(package):
-    section = (
-        (ROOT / "docs/api.md").read_text(encoding="utf-8").split(f"## `{package}`\n")[1].split("\n## ")[0]
-    )
-    cells = re.findall(r"^\| (`.*?) \|", section, re.M)
-    listed = [name for cell in cells for name in re.findall(r"`(\w+)[^`]*`", cell)]
-    assert sorted(listed) == sorted(import_module(package).__all__)
+def test_the_reference_is_what_the_code_says():
+    pages = runpy.run_path(ROOT / "docs/make_reference.py")["pages"]()
+    stale = [path.name for path, text in pages.items() if path.read_text(encoding="utf-8") != text]
+    assert stale == [], "run make reference"
+    assert set(pages) == set((ROOT / "docs/reference").iterdir())

@@ -9,16 +9,16 @@ import pytest
 
 PUBLIC = {
     "angle_tables": """AngleTable Angles Entry TableError TableWarning default_name depth_one_cost load
-        shipped sk_energy""",
+        mimo_limit shipped sk_energy""",
     "detectors": """Annealing Backend Batch Bifurcation BinarySolution CircuitShape Circuits
         Detection Detector DetectorError DetectorWarning
         ExhaustiveML ExpectationPropagation InputError Ising IsingBatch KBest Klein LinkShape MMSE MMSEPIC
-        MessagePassing QAOA QUBO RandomGuessing
+        MessagePassing QAOA QUBO RandomGuessing RecursiveQAOA
         Samples SionnaDetector SphereDecoder Split SuccessiveCancellation
         Workload ZeroForcing constellation create detect_stream ising_from_qubo ising_problems
         job_journal least_squares_from_qubo limit_threads qubo_from_ising qubo_from_least_squares
         solve_binary_least_squares to_sionna""",
-    "linksim": "DetectorError InputError OutputError Results load_results load_scenario run",
+    "linksim": "Channel DetectorError InputError OutputError Results load_results load_scenario run",
 }
 
 
