@@ -87,8 +87,8 @@ def cluster_pool(delivery: Delivery, cluster: Any, workers: int, memory_bytes: i
         plugin = _Plugin(delivery)
         try:
             client.register_plugin(plugin)
-        except (AttributeError, ImportError, OSError) as error:
-            raise InputError(f"a worker cannot run our code ({error}); install the same there") from None
+        except Exception as error:  # Dask does not keep the type of what a worker raised.
+            raise InputError(f"a worker cannot load this qaoa-linksim ({error}); install it there") from None
         pool = Cluster(client, plugin.name)
         try:
             yield pool

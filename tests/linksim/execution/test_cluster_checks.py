@@ -64,6 +64,13 @@ def test_a_worker_that_joins_with_edited_code_of_the_same_version(scenario, clie
         assert_refused(scenario(), tmp_path, client, r"a worker has qaoa-linksim's code \w{16} on Python")
 
 
+def test_a_worker_that_cannot_load_our_code(scenario, client):
+    with worker(client, "import linksim.execution.cluster as ours; del ours._Plugin"):
+        client.wait_for_workers(1)
+        with pytest.raises(linksim.InputError, match="a worker cannot load this qaoa-linksim"):
+            linksim.run(scenario(), cluster=client)
+
+
 def test_a_worker_that_joins_with_another_copy_of_an_installed_plug_in(
     scenario, client, tmp_path, monkeypatch
 ):
