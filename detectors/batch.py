@@ -25,7 +25,12 @@ _ROUNDING = 1e-13
 
 @dataclass(frozen=True, slots=True)
 class LinkShape:
-    """What a detector can know about a link before the first frame."""
+    """What a detector can know about a link before the first frame.
+
+    >>> link = LinkShape(tx=4, rx=6, constellation=constellation("16qam"), is_real=False)
+    >>> link.rows, link.dimensions, link.spins
+    (12, 8, 16)
+    """
 
     tx: int
     rx: int
@@ -69,7 +74,11 @@ class RealModel:
 
 @dataclass(frozen=True)
 class Batch:
-    """Finite frames in C order: float64 on a real link, complex128 otherwise. The noise is white."""
+    """Finite frames y = H s + w in C order: float64 on a real link, complex128 otherwise.
+
+    The noise is white. A covariance that the caller gave is already in `y` and `h`.
+    `Detector` has an example.
+    """
 
     y: Array  # [frames, rx]
     h: Array  # [frames, rx, tx]

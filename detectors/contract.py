@@ -31,7 +31,13 @@ _OPTION_OF_TAG = {
 
 @dataclass(frozen=True, slots=True)
 class Detection:
-    """A detector's answer for a batch of frames."""
+    """A detector's answer for a batch of frames.
+
+    >>> import detectors
+    >>> found = detectors.MMSE(soft=True).detect([[-0.5]], [[[1.0]]], 1.0)
+    >>> found.bits.tolist(), found.llr.round(6).tolist()
+    ([[1]], [[1.0]])
+    """
 
     bits: BitArray
     """[frames, tx · bits per symbol], stream by stream."""
@@ -75,6 +81,13 @@ class Detector(ABC):
 
     A detector is pickled to reach worker processes, so it carries the content of any file it reads
     and keeps no live handles.
+
+    >>> class MatchedFilter(Detector):
+    ...     def decide(self, batch):
+    ...         matched = np.einsum("frt,fr->ft", batch.h.conj(), batch.y).real
+    ...         return Detection((matched < 0).astype(np.uint8))
+    >>> MatchedFilter().detect([[0.9, -1.2]], [np.eye(2)], 0.1).bits
+    array([[0, 1]], dtype=uint8)
     """
 
     _for_users = ("detect", "gives_llr", "takes_prior")

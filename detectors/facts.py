@@ -68,7 +68,11 @@ def facts_in_turn(facts: Facts, steps: int) -> Facts:
 
 @dataclass(frozen=True, slots=True)
 class Workload:
-    """What a detector needs on one link. It must follow from the link and the options alone."""
+    """What a detector needs on one link. It must follow from the link and the options alone.
+
+    >>> Workload(seconds_per_frame=0.05, memory_bytes=1 << 30).remote
+    False
+    """
 
     seconds_per_frame: float = 1e-4
     """A rough figure for one core, which sets how many frames a simulator hands over at once."""

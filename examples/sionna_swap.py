@@ -52,12 +52,12 @@ def main() -> None:
     detector = phy.mimo.LinearDetector("lmmse", "bit", "maxlog", "qam", BITS_PER_SYMBOL, hard_out=True)
     simulate("Sionna's LMMSE", detector)
 
-    detector = detectors.to_sionna("qaoa", "qpsk", depth=4, shots=64, hard_out=True)
-    simulate("QAOA, 64 shots", detector)
+    detector = detectors.to_sionna("qaoa", "qpsk", hamiltonian="whitened", shots=16, hard_out=True)
+    simulate("QAOA, 16 shots", detector)
 
     # The control: on 8 qubits, enough blind guesses find the best string too.
-    detector = detectors.to_sionna("random", "qpsk", shots=64, hard_out=True)
-    simulate("Best of 64 random guesses", detector)
+    detector = detectors.to_sionna("random", "qpsk", shots=16, hard_out=True)
+    simulate("Best of 16 random guesses", detector)
 
 
 if __name__ == "__main__":

@@ -29,12 +29,26 @@ _NEGLIGIBLE = 40.0
 class MessagePassing(GramDetector):
     """LAMA: no matrix is inverted. Near ML on large i.i.d. links, and poor on correlated ones.
 
+    An iteration forms z = x̂ + Hᵀr / ‖h_j‖² from the residual r with Onsager's term, and takes as x̂ the
+    constellation's posterior mean given z. Unlike the published method, it never takes
+    the noise to be weaker than the residual that it measures. On small or correlated links it has an error
+    floor, and its LLRs are too confident.
+
+    Jeon, Ghods, Maleki and Studer, "Optimality of large MIMO detection via approximate message passing",
+    IEEE ISIT, 2015.
+
     >>> MessagePassing().detect([[1.1, -0.8]], [[[1.0, 0.1], [0.2, 1.0]]], 0.05).bits
     array([[0, 1]], dtype=uint8)
     """
 
     iterations: int = Field(30, ge=1, le=10_000, description="Each takes two products with the channel.")
-    damping: float = Field(0.3, ge=0, lt=1, description="Share of its old value that a message keeps.")
+    damping: float = Field(
+        0.3,
+        ge=0,
+        lt=1,
+        description="The share of its old value that a message keeps. Small links need more damping and "
+        "more iterations.",
+    )
 
     @property
     def takes_prior(self) -> bool:

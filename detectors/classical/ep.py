@@ -50,10 +50,30 @@ _LEAST_VARIANCE = 1e-12
 
 
 class ExpectationPropagation(GramDetector):
-    """Refines the MMSE estimate by matching Gaussians to the constellation. Near ML on large links."""
+    """Refines the MMSE estimate by matching Gaussians to the constellation. Near ML on large links.
 
-    iterations: int = Field(10, ge=1, le=10_000, description="Linear solves. One gives unbiased MMSE.")
-    damping: float = Field(0.9, ge=0, le=1, description="Share of its old value that a site keeps.")
+    Each amplitude's prior is replaced by a site exp(γx − λx²/2). An iteration solves Σ = (HᵀH/σ² + diag λ)⁻¹
+    and μ = Σ (Hᵀy/σ² + γ), and moves each site towards the mean and variance that the constellation gives.
+    The defaults are those of Sionna 1.2's `EPDetector` at double precision.
+
+    Céspedes, Olmos, Sánchez-Fernández and Pérez-Cruz, "Expectation Propagation Detection for High-Order
+    High-Dimensional MIMO Systems", IEEE Transactions on Communications 62(8), 2014.
+
+    >>> y, h = [[0.4, -0.1]], [[[1.0, 0.6], [0.5, 0.7]]]  # The symbols +1 and −1, with a little noise.
+    >>> ExpectationPropagation().detect(y, h, 0.01).bits
+    array([[0, 1]], dtype=uint8)
+    """
+
+    iterations: int = Field(
+        10,
+        ge=1,
+        le=10_000,
+        description="Linear solves, Sionna's l. One gives unbiased MMSE. More help on large links and on "
+        "dense QAM.",
+    )
+    damping: float = Field(
+        0.9, ge=0, le=1, description="The share of its old value that a site keeps, Sionna's beta."
+    )
 
     @property
     def takes_prior(self) -> bool:

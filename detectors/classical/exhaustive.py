@@ -36,7 +36,14 @@ _INNER_BITS = 4
 
 
 class ExhaustiveML(GramDetector):
-    """The vector of lowest ‖y − Hx‖², found by trying them all. For up to 26 bits a frame."""
+    """The vector of lowest ‖y − Hx‖², found by trying them all. For up to 26 bits a frame.
+
+    An LLR is exact max-log: the lowest cost with the bit 0, less that with the bit 1, over σ². ML minimises
+    frame errors, so at low SNR its bit error rate can be above MMSE's.
+
+    >>> ExhaustiveML(soft=True).detect([[0.5]], [[[1.0]]], 1.0).llr  # (0.5² − 1.5²) / 2σ² on a real link
+    array([[-1.]])
+    """
 
     @property
     def takes_prior(self) -> bool:

@@ -37,8 +37,14 @@ _SHAPINGS = {
 class KBest(GramDetector):
     """A tree search of fixed cost that keeps the `k` best paths. With all paths kept it is ML.
 
+    With H = QR, a path's cost is ‖Qᵀy − Rx‖² over the amplitudes that it has fixed. LLRs are max-log over the
+    kept paths.
+
     The default tree is stronger than the textbook's, so at k = 1 this is not MMSE-SIC. To compare with
     published curves, choose `tree="mmse-sqrd"`.
+
+    That tree, and the order sqrd of `sic`, follow Wübben, Böhnke, Kühn and Kammeyer, "MMSE extension of
+    V-BLAST based on sorted QR decomposition", IEEE VTC Fall, 2003.
 
     >>> y, h = [[0.4, -0.1]], [[[1.0, 0.6], [0.5, 0.7]]]  # The symbols +1 and −1, with a little noise.
     >>> KBest(k=1, tree="mmse-sqrd").detect(y, h, 0.01).bits

@@ -32,10 +32,14 @@ _LARGEST_MAGNIFICATION = 1e9
 class _Linear(GramDetector):
     demapping: Literal["maxlog", "app"] = Field(
         "maxlog",
-        description="LLRs from the best level with each bit value (maxlog) or from all levels (app).",
+        description="LLRs from the best level with each bit value (maxlog) or from all levels (app). They "
+        "are the same for BPSK and QPSK. With app, a weak LLR's sign can differ from the bit.",
     )
     widely_linear: bool = Field(
-        True, description="For BPSK on a complex channel, use the knowledge that the symbols are real."
+        True,
+        description="For BPSK on a complex channel, use all 2·rx real observations of the tx real "
+        "symbols. false is the textbook's weaker complex filter, whose closed forms have "
+        "diversity rx − tx + 1.",
     )
 
     regularised: ClassVar[bool]
@@ -100,13 +104,29 @@ class _Linear(GramDetector):
 
 
 class ZeroForcing(_Linear):
-    """Applies the channel's pseudo-inverse and decides each stream alone."""
+    """Applies the channel's pseudo-inverse and decides each stream alone.
+
+    The estimate is x̂ = (HᴴH)⁻¹ Hᴴ y. Its LLRs treat the noise as Gaussian, and with rx < tx or a singular
+    channel also the interference that is left. Badly conditioned frames are solved by SVD, which is slower.
+
+    >>> y, h = [[0.4, -0.1]], [[[1.0, 0.6], [0.5, 0.7]]]  # The symbols +1 and −1, with a little noise.
+    >>> ZeroForcing().detect(y, h, 0.01).bits
+    array([[0, 1]], dtype=uint8)
+    """
 
     regularised = False
 
 
 class MMSE(_Linear):
-    """The linear filter of least mean square error, scaled to be unbiased."""
+    """The linear filter of least mean square error, scaled to be unbiased.
+
+    The estimate is x̂ = (HᴴH + σ²I)⁻¹ Hᴴ y, with each stream divided by its own gain. Its LLRs treat the
+    remaining interference and noise as Gaussian. With a covariance as `noise_var` this is MMSE-IRC.
+
+    >>> y, h = [[0.4, -0.1]], [[[1.0, 0.6], [0.5, 0.7]]]  # The symbols +1 and −1, with a little noise.
+    >>> MMSE().detect(y, h, 0.01).bits
+    array([[0, 1]], dtype=uint8)
+    """
 
     regularised = True
 

@@ -38,6 +38,13 @@ _LARGEST_LOAD = 1e8
 class MMSEPIC(GramDetector):
     """The usual detector of iterative receivers. Without a prior, one iteration is unbiased MMSE.
 
+    The prior gives each symbol a mean m_k and a variance v_k. Stream j is estimated by MMSE from
+    y − Σ_{k≠j} h_k m_k, whose interference has the covariance Σ_{k≠j} v_k h_k h_kᴴ. The
+    LLRs are a posteriori; Sionna's `MMSEPICDetector` returns `llr − prior`.
+
+    Studer, Fateh and Seethaler, "ASIC Implementation of Soft-Input Soft-Output MIMO Detection Using MMSE
+    Parallel Interference Cancellation", IEEE Journal of Solid-State Circuits 46(7), 2011.
+
     >>> prior = np.array([[3.0]])  # The decoder favours bit 1, and the sample bit 0.
     >>> result = MMSEPIC(soft=True).detect([[0.5]], [[[1.0]]], 1.0, prior=prior)
     >>> result.llr.round(3), (result.llr - prior).round(3)
@@ -45,7 +52,10 @@ class MMSEPIC(GramDetector):
     """
 
     iterations: int = Field(
-        1, ge=1, le=10_000, description="Cancellations, each from the LLRs of the one before."
+        1,
+        ge=1,
+        le=10_000,
+        description="Cancellations, each from the LLRs of the one before. Sionna's num_iter.",
     )
     demapping: Literal["maxlog", "app"] = Field(
         "maxlog",

@@ -26,6 +26,14 @@ from detectors.soft import list_llr
 class SuccessiveCancellation(GramDetector):
     """V-BLAST: decides the best amplitude first and cancels it. Optionally in an LLL-reduced lattice.
 
+    Each step filters, decides one real amplitude x̂_j, and goes on with y − h_j x̂_j.
+    The two halves of a QAM symbol need not be decided together. LLRs allow for errors in earlier decisions.
+    With `lattice_reduction` they come from a list: the decision, and each step's second nearest choice.
+
+    Wolniansky, Foschini, Golden and Valenzuela, "V-BLAST: An Architecture for Realizing Very High Data
+    Rates Over the Rich-Scattering Wireless Channel", URSI ISSSE, 1998. Lenstra, Lenstra and Lovász (LLL),
+    "Factoring polynomials with rational coefficients", Mathematische Annalen 261, 1982.
+
     >>> y, h = [[0.4, -0.1]], [[[1.0, 0.6], [0.5, 0.7]]]  # The symbols +1 and −1, with a little noise.
     >>> SuccessiveCancellation(filter="zf").detect(y, h, 0.01).bits
     array([[0, 1]], dtype=uint8)
@@ -33,7 +41,9 @@ class SuccessiveCancellation(GramDetector):
 
     filter: Literal["mmse", "zf"] = Field("mmse", description="The filter before each decision.")
     ordering: Ordering = Field(
-        "vblast", description="Least error variance first, the sorted QR decomposition, or stream 0 first."
+        "vblast",
+        description="Which amplitude is next: that of least error variance (vblast), the next in the "
+        "sorted QR decomposition (sqrd), or the next by number (none).",
     )
     lattice_reduction: bool = Field(
         False, description="Decide in an LLL-reduced basis, which sets the order."

@@ -31,13 +31,24 @@ _SHAPING = Shaping(temperature=0.5, rounds=4)
 
 
 class SphereDecoder(GramDetector):
-    """The vector of lowest ‖y − Hx‖², found by a pruned tree search. Soft output is exact max-log."""
+    """The vector of lowest ‖y − Hx‖², found by a pruned tree search. Soft output is exact max-log.
+
+    It searches the sorted QR decomposition of a regularised channel, nearest branch first. A term at each
+    level cancels the regularisation, so it stays exact with rx < tx, singular channels and a wrong
+    `noise_var`. The statistic `nodes` grows exponentially with the streams, and faster at low SNR and with
+    soft output.
+
+    >>> y, h = [[0.4, -0.1]], [[[1.0, 0.6], [0.5, 0.7]]]  # The symbols +1 and −1, with a little noise.
+    >>> SphereDecoder().detect(y, h, 0.01).bits
+    array([[0, 1]], dtype=uint8)
+    """
 
     max_nodes: int = Field(
         10**8,
         ge=1,
         le=10**15,
-        description="Tree nodes for each frame, after which the best vector so far is taken and counted.",
+        description="Tree nodes for each frame, hard and soft search together. After that the best vector "
+        "so far is taken, its LLRs may be too large, and the statistic budget_exhausted is 1.",
     )
 
     @property

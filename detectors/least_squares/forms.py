@@ -19,6 +19,9 @@ class QUBO:
 
     `quadratic` may be any square matrix. Its diagonal is moved into `linear`, and each entry below the
     diagonal is added to its mirror image, so both halves of a symmetric matrix count.
+
+    >>> QUBO([-1, -3], [[0, 2], [2, 0]]).value([1, 1]).item()
+    0.0
     """
 
     linear: RealArray  # [n]
@@ -50,7 +53,14 @@ class QUBO:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Ising:
-    """E(σ) = Σ_j fields_j σ_j + Σ_{j<k} couplings_jk σ_j σ_k, over σ in {−1, 1}ⁿ."""
+    """E(σ) = Σ_j fields_j σ_j + Σ_{j<k} couplings_jk σ_j σ_k, over σ in {−1, 1}ⁿ.
+
+    `couplings` must be zero on and below the diagonal, because conventions differ on whether a symmetric
+    matrix counts each pair once or twice.
+
+    >>> Ising([1, 0], [[0, 2], [0, 0]]).energy([1, -1]).item()
+    -1.0
+    """
 
     fields: RealArray  # [n]
     couplings: RealArray  # [n, n], zero on and below the diagonal

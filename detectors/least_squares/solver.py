@@ -25,7 +25,12 @@ _ENTRIES_AT_ONCE = 1 << 22
 
 @dataclass(frozen=True, slots=True)
 class BinarySolution:
-    """For a matrix of k right-hand sides, everything here gains a last axis of length k."""
+    """A solver's best x. For k right-hand sides, everything here gains a last axis of length k.
+
+    >>> found = solve_binary_least_squares([[1, 2]], [2.5], "exact")
+    >>> found.residual
+    0.5
+    """
 
     x: Array
     """[n], each 0 or 1."""
@@ -43,7 +48,8 @@ def solve_binary_least_squares(
     Args:
         a: [m, n], real or complex.
         b: [m], or [m, k] for k problems with the same matrix.
-        solver: "qaoa", "annealing", "random" or "exact". Only "exact" is sure to find the minimum.
+        solver: "qaoa", "annealing", "random" or "exact". Only "exact" is sure to find the minimum, and
+            it is an error if its `max_nodes` run out.
         seed: Fixes the solver's randomness.
         options: Those of the detector with the solver's name, or of `sphere` for "exact". Unless `angles`
             or `max_qubits` is given, QAOA optimises its angles for each problem, from random starts.

@@ -25,7 +25,18 @@ _SWEEPS_PER_READ = 16
 
 
 class Annealing(SamplingDetector):
-    """Metropolis annealing, with a budget of cost evaluations that can be set equal to QAOA's shots."""
+    """Metropolis annealing, with a budget of cost evaluations that can be set equal to QAOA's shots.
+
+    A read starts from a uniform string and proposes to flip spin 0, 1, … in turn. A flip that raises the cost
+    by ΔC is accepted with the chance exp(−ΔC/T). A sweep is one proposal for every spin. The best string
+    decides, and the statistic `evaluations` counts the costs evaluated. The defaults were chosen on 16 to
+    64 spins at 4096 shots. From 16-QAM up, neighbouring amplitudes can lie several flips apart, which
+    needs a larger budget.
+
+    >>> y, h = [[0.4, -0.1]], [[[1.0, 0.6], [0.5, 0.7]]]  # The symbols +1 and −1, with a little noise.
+    >>> Annealing(sweeps=20, reads=4).detect(y, h, 0.01).bits
+    array([[0, 1]], dtype=uint8)
+    """
 
     shots: int = Field(
         4096,
@@ -46,14 +57,17 @@ class Annealing(SamplingDetector):
         "best", description="With sweeps, the string that a read returns: the best it met, or its last."
     )
     schedule: Literal["exponential", "linear"] = Field(
-        "exponential", description="How the temperature falls."
+        "exponential",
+        description="Sweep i of k has the temperature T₀·(T_k/T₀)^(i/k), or with linear falls to T_k in "
+        "equal steps.",
     )
     start_temperature: float = Field(0.5, gt=0, le=1e100, description="T₀, in temperature_unit.")
     end_temperature: float = Field(
         0.05, gt=0, le=1e100, description="That of the last sweep, in temperature_unit."
     )
     temperature_unit: Literal["field", "cost"] = Field(
-        "field", description="Each problem's root mean square local field, or the unit of the cost itself."
+        "field",
+        description="Each problem's own scale, √((Σ J_jk² + Σ h_j²)/n), or the unit of the cost itself.",
     )
 
     @model_validator(mode="after")

@@ -34,19 +34,37 @@ _LEAST_LOAD = 1e-10
 class Bifurcation(SamplingDetector):
     """Ballistic simulated bifurcation. A shot is one trajectory of `steps` products with the couplings.
 
+    Each spin is a particle at x between walls at ±1. With a rising from 0 to 1, a step is
+    p += Δ (F − (1 − a) x) and x += Δ p, where F is the cost's downhill slope. The signs
+    of x are the sample. One spin for each bit suits BPSK and QPSK; from 64-QAM up it seldom reaches ML.
+
+    Goto et al., "High-performance combinatorial optimization based on classical mechanics", Science
+    Advances 7(6), 2021. The whitened slope follows Takabe, "Deep Unfolded Simulated Bifurcation for Massive
+    MIMO Signal Detection", arXiv:2306.16264, 2023.
+
     >>> y, h = [[0.4, -0.1]], [[[1.0, 0.6], [0.5, 0.7]]]  # The symbols +1 and −1, with a little noise.
     >>> Bifurcation(shots=16).detect(y, h, 0.01).bits
     array([[0, 1]], dtype=uint8)
     """
 
     shots: int = Field(64, ge=1, le=MAX_SHOTS, description="Trajectories for each frame.")
-    steps: int = Field(30, ge=1, le=1_000_000, description="Steps of each trajectory.")
+    steps: int = Field(
+        30,
+        ge=1,
+        le=1_000_000,
+        description="Steps of each trajectory. Longer ones end more alike, so more steps can give more "
+        "errors.",
+    )
     hamiltonian: Literal["whitened", "plain"] = Field(
         "whitened", description="Follow the slope of the cost after an MMSE filter, or the slope itself."
     )
-    whitening: float = Field(30.0, gt=0, le=1e12, description="The filter's load, in noise variances.")
-    time_step: float = Field(1.0, gt=0, le=10, description="Δ.")
-    strength: float = Field(1.1, gt=0, le=1e6, description="The root mean square force on a spin.")
+    whitening: float = Field(
+        30.0, gt=0, le=1e12, description="What that filter adds to the diagonal of HᵀH, in noise variances."
+    )
+    time_step: float = Field(1.0, gt=0, le=10, description="The length of a step, Δ.")
+    strength: float = Field(
+        1.1, gt=0, le=1e6, description="The root mean square force on a spin, to which each frame is scaled."
+    )
     spread: float = Field(1.0, gt=0, le=1e6, description="Momenta start uniform within ± this.")
 
     @property

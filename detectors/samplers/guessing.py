@@ -21,7 +21,15 @@ def uniform_strings(seeds: WordArray, shots: int, spins: int) -> WordArray:
 
 
 class RandomGuessing(SamplingDetector):
-    """The best of `shots` uniform guesses: the control for every QAOA curve."""
+    """The best of `shots` uniform guesses: the control for every QAOA curve.
+
+    On n bits it finds the ML vector with the chance 1 − (1 − 2⁻ⁿ)^shots. Where that is high, a QAOA curve
+    with as many shots shows nothing.
+
+    >>> y, h = [[0.4, -0.1]], [[[1.0, 0.6], [0.5, 0.7]]]  # The symbols +1 and −1, with a little noise.
+    >>> RandomGuessing(shots=64).detect(y, h, 0.01).bits
+    array([[0, 1]], dtype=uint8)
+    """
 
     shots: int = Field(4096, ge=1, le=MAX_SHOTS, description="Guesses for each frame.")
 

@@ -42,6 +42,12 @@ class _Walks(NamedTuple):
 class Klein(SamplingDetector):
     """Ordered MMSE cancellation with each decision drawn from its posterior. The first shot draws nothing.
 
+    Level a is drawn with a chance ∝ exp(−(a − x̂)² / 2Tv), where x̂ is the filter's estimate, v its variance
+    and T the temperature. The shot of lowest ‖y − Hx‖² decides, so without a prior the result
+    is never further from y than that of `sic`.
+
+    Klein, "Finding the closest lattice vector when it's unusually close", ACM-SIAM SODA, 2000.
+
     >>> y, h = [[0.4, -0.1]], [[[1.0, 0.6], [0.5, 0.7]]]  # The symbols +1 and −1, with a little noise.
     >>> Klein(shots=16).detect(y, h, 0.01).bits
     array([[0, 1]], dtype=uint8)
@@ -49,9 +55,15 @@ class Klein(SamplingDetector):
 
     shots: int = Field(4096, ge=1, le=MAX_SHOTS, description="Candidates for each frame.")
     temperature: float = Field(
-        1.75, gt=0, le=1e6, description="Draw as if the noise variance were this many times larger."
+        1.75,
+        gt=0,
+        le=1e6,
+        description="Draw as if the noise variance were this many times larger. More pays with many shots "
+        "on few streams; on 32 streams, 1 is better.",
     )
-    lattice_reduction: bool = Field(False, description="Draw in an LLL-reduced basis.")
+    lattice_reduction: bool = Field(
+        False, description="Draw in an LLL-reduced basis. It helps on the densest constellations."
+    )
 
     @property
     def takes_prior(self) -> bool:

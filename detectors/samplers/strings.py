@@ -23,7 +23,11 @@ _SIGNS = 1.0 - 2 * (np.arange(16) >> np.arange(4)[:, None] & 1)  # [spin, string
 
 @dataclass(frozen=True, slots=True)
 class Samples:
-    """What a sampler drew."""
+    """What a sampler drew.
+
+    >>> Samples.from_bits([[[1, 0, 1], [0, 1, 0]]]).strings.ravel().tolist()
+    [5, 2]
+    """
 
     strings: WordArray
     """[frames, shots, words], in the order drawn. Spin j is bit j % 64 of word j // 64."""

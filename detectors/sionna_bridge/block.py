@@ -39,7 +39,8 @@ def to_sionna(
     `takes_prior`. The block has no gradient, and XLA cannot compile it.
 
     Args:
-        detector: A name for `detectors.create`, or a detector.
+        detector: A name for `detectors.create`, or a detector. One given by name gets `soft=True` unless
+            `hard_out` is set.
         modulation: Such as "qpsk". Give this or `num_bits_per_symbol`.
         num_bits_per_symbol: 2, 4, 6, 8 or 10 for Sionna's "qam", or 1 for its "pam".
         output: "bit" gives LLRs [..., tx, bits per symbol], and "symbol" gives logits [..., tx, points].

@@ -35,7 +35,22 @@ _NOISE_FLOOR = {"double": 1e-10, "single": 1e-5}
 
 
 class SionnaDetector(Options, Detector):
-    """One of Sionna's MIMO detectors, run by Sionna."""
+    """One of Sionna's MIMO detectors, run by Sionna.
+
+    The blocks, with their short names and their `options`, are `LinearDetector` (linear: equalizer,
+    demapping_method), `MaximumLikelihoodDetector` (ml: demapping_method; at most 16 bits a frame),
+    `KBestDetector` (kbest: k, which is required, and use_real_rep; rx ≥ tx), `EPDetector` (ep: l, beta; no
+    BPSK) and `MMSEPICDetector` (mmse-pic: num_iter, demapping_method). Demapping defaults to maxlog and
+    precision to double. ml and mmse-pic take a prior, and their LLRs are then a posteriori.
+
+    Sionna inverts the noise covariance, so the SNR that it is told stops at 100 dB, or 50 dB in single
+    precision. An LLR that it leaves as NaN becomes 0, and is counted in the statistic `undefined_llrs`. On a
+    real link, blocks get complex noise with the same variance on each axis; `LinearDetector` gets the real
+    variance and its LLRs are halved, which makes it the real LMMSE detector.
+
+    >>> SionnaDetector(block="kbest", options={"k": 16}).block
+    'KBestDetector'
+    """
 
     block: str = Field(
         "LinearDetector",

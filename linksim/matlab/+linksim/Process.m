@@ -85,6 +85,12 @@ classdef Process < handle
 
     methods (Access = private)
         function startWithJava(self, words)
+            if isunix()
+                % MATLAB puts its own, older libraries first, which Python's packages must not load.
+                folders = strsplit(getenv('LD_LIBRARY_PATH'), ':');
+                folders = folders(~strncmp(folders, [matlabroot(), '/'], numel(matlabroot()) + 1));
+                words = [{'env', ['LD_LIBRARY_PATH=', strjoin(folders, ':')]}, words];
+            end
             command = javaObject('java.util.ArrayList');
             for k = 1:numel(words)
                 command.add(javaObject('java.lang.String', words{k}));
@@ -93,11 +99,6 @@ classdef Process < handle
             self.errorLog = tempname();
             builder.redirectError(javaObject('java.io.File', self.errorLog));
             builder.directory(javaObject('java.io.File', pwd()));
-            % MATLAB puts its own, older libraries first, which Python's packages must not load.
-            folders = strsplit(getenv('LD_LIBRARY_PATH'), ':');
-            folders = folders(~strncmp(folders, [matlabroot(), '/'], numel(matlabroot()) + 1));
-            environment = builder.environment();
-            environment.put('LD_LIBRARY_PATH', javaObject('java.lang.String', strjoin(folders, ':')));
             self.child = builder.start();
             self.requests = self.child.getOutputStream();
             self.replies = javaMethod('newChannel', 'java.nio.channels.Channels', self.child.getInputStream());
@@ -130,7 +131,7 @@ classdef Process < handle
 
         function fail(self, reason)
             if ~isempty(self.errorLog) && exist(self.errorLog, 'file')
-                reason = strtrim(sprintf('%s\n%s', reason, fileread(self.errorLog)));
+                reason = strtrim(sprintf('%s. %s', reason, fileread(self.errorLog)));
             end
             self.stop();
             error('linksim:error', ['the detector''s process, %s, failed: %s. If qaoa-linksim is not installed for ', ...
