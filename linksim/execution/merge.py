@@ -3,8 +3,8 @@
 import json
 import math
 import tomllib
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -33,11 +33,8 @@ class _Row:
     entry: StoredEntry
     identity: dict[str, Any]
     plan: Plan | None
-
-    @property
-    def link(self) -> str:
-        """Unlike its description, this is the same wherever a channel's file was kept."""
-        return _text({key: value for key, value in self.identity.items() if key not in _NOT_OF_THE_LINK})
+    link: str
+    """The link's part of the identity. Unlike its description, that is the same wherever its files were."""
 
     @property
     def label(self) -> str:
@@ -61,7 +58,10 @@ def merge(folders: Sequence[Path], out: Path) -> RunData:
     parts = [_read(folder) for folder in distinct.values()]
     rivals = _rows_by_place(parts)
     # The folder with the highest limits gives the scenario.
-    parts.sort(key=lambda part: _limits(part.run.scenario["stop"]), reverse=True)
+    parts.sort(
+        key=lambda part: _limits(part.run.scenario["stop"], part.run.scenario.get("rare_events")),
+        reverse=True,
+    )
     with store.writing(out) as target:
         warnings = _copy(parts, target)
         descriptions = _descriptions(rivals)
@@ -101,15 +101,23 @@ def _read(folder: Path) -> _Part:
                 notes = [f"{folder}: {note}" for note in run.notes]
                 recipe = Recipe([None] * len(run.entries), notes, run.details.warnings)
             source = opened.detail(run.id, "source")
-            rows = [
-                _Row(folder, entry, opened.identity(entry.series), plan)
-                for entry, plan in zip(run.entries, recipe.plans, strict=True)
-            ]
+            rows = list(_rows(folder, run, recipe, opened))
             return _Part(folder, run, recipe, tomllib.loads(source) if source else None, rows)
         except (ValueError, TypeError):
             raise InputError(
                 f"the record of the latest run in {folder} is damaged; running it again there repairs it"
             ) from None
+
+
+def _rows(folder: Path, run: StoredRun, recipe: Recipe, opened: Store) -> Iterator[_Row]:
+    spellings: dict[str, dict[str, int]] = defaultdict(dict)
+    for entry, plan in zip(run.entries, recipe.plans, strict=True):
+        identity = opened.identity(entry.series)
+        link = {key: value for key, value in identity.items() if key not in _NOT_OF_THE_LINK}
+        # A sweep may list one link twice, as two files of the same content. Each keeps its rows.
+        seen = spellings[_text(link)]
+        repeat = seen.setdefault(entry.about.link, len(seen))
+        yield _Row(folder, entry, identity, plan, _text(link | {"repeat": repeat}))
 
 
 def _rows_by_place(parts: list[_Part]) -> list[list[_Row]]:
@@ -127,7 +135,8 @@ def _rows_by_place(parts: list[_Part]) -> list[list[_Row]]:
         for row in part.rows:
             rivals = found.setdefault((row.label, row.link, row.entry.about.snr_db), [])
             if rivals and (cause := difference(row.identity, rivals[0].identity)):
-                raise _unlike(row.folder, rivals[0].folder, f'for curve "{row.label}", {cause}')
+                remedy = "Run one again under another label, which computes nothing"
+                raise _unlike(row.folder, rivals[0].folder, f'for curve "{row.label}", {cause}. {remedy}')
             rivals.append(row)
     labels = {label: place for place, label in enumerate(dict.fromkeys(label for label, _, _ in found))}
     places = {link: place for place, link in enumerate(links)}
@@ -145,17 +154,14 @@ def _copy(parts: list[_Part], target: Store) -> list[str]:
     """Returns warnings."""
     warnings = []
     for part in parts:
+        series = dict.fromkeys(row.entry.series for row in part.rows)
         with store.reading(part.folder) as source:
-            faults = sum((target.take_series(source, one) for one in _series_of(part)), Counter[str]())
+            faults = sum((target.take_series(source, one) for one in series), Counter[str]())
         warnings += [
             f"{count} of the chunks in {part.folder} {fault}, and were left out"
             for fault, count in faults.items()
         ]
     return warnings
-
-
-def _series_of(part: _Part) -> Iterable[int]:
-    return dict.fromkeys(row.entry.series for row in part.rows)
 
 
 def _descriptions(rivals: list[list[_Row]]) -> list[Description]:
@@ -180,11 +186,9 @@ def _added_up(
         ]
         plans, ledger = [row.plan for row in rows if row.plan], None
         if plans:
-            ledger = Ledger(max(plans, key=lambda plan: _limits(plan.stop.model_dump())), target, number)
-            if entries and (entries[-1].about.detector, entries[-1].about.link) == (
-                about.detector,
-                about.link,
-            ):
+            plan = max(plans, key=lambda one: _limits(one.stop.model_dump(), one.rare_events))
+            ledger, before = Ledger(plan, target, number), entries[-1].about if entries else None
+            if before and (before.detector, before.link) == (about.detector, about.link):
                 ledger.lower_snr = ledgers[-1]
             ledger.wants_work()
             totals.insert(0, ledger.record())
@@ -194,10 +198,11 @@ def _added_up(
     return ledgers, entries
 
 
-def _limits(stop: Mapping[str, Any]) -> tuple[float, ...]:
-    """Greater for rules that ask for more frames."""
+def _limits(stop: Mapping[str, Any], rare_events: object) -> tuple[float, ...]:
+    """Greater for rules that ask for more."""
     errors = (stop.get(key) or math.inf for key in ("frame_errors", "bit_errors", "max_seconds"))
-    return (stop["max_frames"], *errors, *(-(stop.get(key) or 0) for key in ("relative_width", "target_ber")))
+    rates = (-(stop.get(key) or 0) for key in ("relative_width", "target_ber"))
+    return (stop["max_frames"], *errors, *rates, rare_events is not None)
 
 
 def _scenario(runs: list[StoredRun]) -> dict[str, Any]:

@@ -137,8 +137,9 @@ def write(text: str, directory: Path, is_ours: Callable[[str], bool]) -> str:
     """Under the first of scenario.toml, scenario-2.toml, … that is no file of the user's. Returns that."""
     for number in itertools.count(1):
         path = directory / (FILE_NAME if number == 1 else f"scenario-{number}.toml")
-        if not os.path.lexists(path) or (path.is_file() and is_ours(_read(path))):
-            break
+        with suppress(OSError):
+            if not os.path.lexists(path) or (path.is_file() and is_ours(_read(path))):
+                break
     with new_file(path, (".toml",), overwrite=True) as file:
         file.write(text.encode(errors="surrogateescape"))
     return path.name

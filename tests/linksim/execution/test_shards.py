@@ -207,6 +207,15 @@ def test_merging_needs_no_file_of_the_scenario_wherever_each_folder_had_it(scena
     assert [row["frames"] for row in merge(folders, tmp_path / "all").comparisons] == [500, 500]
 
 
+def test_a_link_that_a_sweep_lists_twice_keeps_both_rows(scenario, tmp_path):
+    paths = [str(tmp_path / name) for name in ("a.npy", "b.npy")]
+    for path in paths:
+        np.save(path, np.random.default_rng(0).normal(size=(50, 4, 4)))
+    document = scenario(channel={"model": "file", "path": paths, "axes": ["frame", "rx", "tx"]})
+    assert len(merge(shards(document, tmp_path, 2), tmp_path / "all").rows) == 4
+    assert tables(tmp_path / "all") == one_run(document, tmp_path)
+
+
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
