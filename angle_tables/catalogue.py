@@ -23,7 +23,11 @@ def shipped() -> list[str]:
 
 
 def load(name_or_path: str | os.PathLike[str]) -> AngleTable:
-    """A shipped table by its name, or any table by its path."""
+    """A shipped table by its name, or any table by its path.
+
+    >>> load("published").depths
+    (1, 2, 3, 4, 5)
+    """
     if isinstance(name_or_path, str) and name_or_path in _shipped_names():
         return _load_shipped(name_or_path)
     path = Path(os.path.expanduser(name_or_path))

@@ -23,6 +23,9 @@ def depth_one_cost(couplings: ArrayLike, fields: ArrayLike, gamma: ArrayLike, be
 
     Returns:
         A number, or [frames].
+
+    >>> float(depth_one_cost([[0]], [1], gamma=np.pi / 4, beta=3 * np.pi / 4))
+    -1.0
     """
     couplings, fields = (finite_reals(values, "couplings and fields") for values in (couplings, fields))
     if fields.ndim not in (1, 2) or couplings.shape != fields.shape + fields.shape[-1:]:

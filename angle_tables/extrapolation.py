@@ -1,4 +1,8 @@
-"""Gulbahar's Algorithm 2: angles for the next depth from the trend of all shallower ones."""
+"""Gulbahar's Algorithm 2: angles for the next depth from the trend of all shallower ones.
+
+It continues the last layer's angles by a sigmoid in p and the first three layers' by two exponentials, and
+puts the rest on a straight line.
+"""
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence

@@ -14,12 +14,14 @@ are iterated. The mean chance of the sent vector then falls as exp(nΦ), with
 """
 
 import math
+import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from angle_tables.errors import TableError
+from angle_tables.errors import TableError, TableWarning
 from angle_tables.paths import ComplexArray, path_sum
 from angle_tables.schedule import Schedule
 from angle_tables.table import RealArray
@@ -28,7 +30,9 @@ from angle_tables.table import RealArray
 MAX_DEPTH = 18
 _DAMPING = 0.5
 _REMEMBERED_STEPS = 40
-_MOST_STEPS = 300
+_MOST_STEPS = 100
+_DAMPED_STEPS = 30
+_NEAR, _TOLERANCE = 0.01, 1e-6
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,13 +44,15 @@ class MimoLimit:
     shot_ber: float
     """The share of a shot's bits that are wrong."""
     bits_lost_per_spin: float
-    """The mean chance that a shot is the sent vector falls as 2^(−n·this)."""
+    """The mean chance that a shot is the sent vector falls as 2^(−n·this). A typical frame does worse."""
 
 
 def mimo_limit(gamma: ArrayLike, beta: ArrayLike, snr_db: float, rows_per_spin: float = 1) -> MimoLimit:
     """What plain layers give on an m × n link with independent Gaussian entries and BPSK, as n grows.
 
     It holds for QPSK on Rayleigh channels too. The time grows as 4^p, and is a few seconds at p = 14.
+    The cost and the BER are exact. The rate is that of a saddle point, and gives a `TableWarning` where that
+    seems not to be the only one: for poor angles, or deep circuits with m < n at high SNR.
 
     Args:
         gamma: γ̃ = m·γ for each layer, as in the tables.
@@ -61,13 +67,37 @@ def mimo_limit(gamma: ArrayLike, beta: ArrayLike, snr_db: float, rows_per_spin: 
     angles, link = Schedule.of(gamma, beta), LargeLink(snr_db, rows_per_spin)
     if not 1 <= angles.depth <= MAX_DEPTH:
         raise TableError(f"mimo_limit takes from 1 to {MAX_DEPTH} layers, not {angles.depth}")
-    overlap = link.overlap(angles)
+    with np.errstate(all="ignore"):
+        overlap = link.overlap(angles)
     # The measurement stands as a last layer without a phase.
     response = link.response(np.append(angles.gamma, 0), overlap)
     residual = ((overlap + link.noise) @ response)[-1, -1].real
     cost = link.rows_per_spin * (residual - 2 - link.noise)
-    bits, _ = SentVector(link, overlap, tolerance=1e-6).bits_lost(angles)
-    return MimoLimit(float(cost), float(overlap[-1, -1].real / 4), bits)
+    return MimoLimit(float(cost), float(overlap[-1, -1].real / 4), _bits_lost(link, angles, overlap))
+
+
+def _bits_lost(link: "LargeLink", angles: Schedule, overlap: ComplexArray) -> float:
+    """There may be several saddle points, so one is approached in two ways, which ought to agree."""
+    rates = []
+    with suppress(TableError):
+        sent = SentVector(link, overlap)
+        sent.approach(angles)
+        rates.append(sent.bits_lost(angles, _TOLERANCE)[0])
+    with suppress(TableError):
+        weaker = [Schedule(share * angles.gamma, angles.beta) for share in (0.5, 0.65, 0.8, 0.9)]
+        sent = SentVector(link, link.overlap(weaker[0]))
+        for step in weaker:
+            sent.bits_lost(step, _NEAR)
+        rates.append(sent.bits_lost(angles, _TOLERANCE)[0])
+    if len(rates) < 2 or abs(rates[0] - rates[1]) > _TOLERANCE:
+        found = " and ".join(f"{rate:.4g}" for rate in rates) or "none"
+        warnings.warn(
+            f"bits_lost_per_spin is uncertain at these angles: two searches for its saddle point found "
+            f"{found}. The least is given, or NaN; cost and shot_ber still hold",
+            TableWarning,
+            stacklevel=3,
+        )
+    return min(rates, default=math.nan)
 
 
 class LargeLink:
@@ -75,12 +105,13 @@ class LargeLink:
 
     def __init__(self, snr_db: float, rows_per_spin: float) -> None:
         try:
-            is_usable = snr_db >= -1000 and 0 < rows_per_spin < math.inf
+            is_usable = snr_db >= -100 and 1e-3 <= rows_per_spin <= 1e3
         except (TypeError, ValueError):
             is_usable = False
         if not is_usable:
             raise TableError(
-                f"give a number as snr_db and one above 0 as rows_per_spin, not {snr_db} and {rows_per_spin}"
+                "snr_db must be one number from -100 up, and rows_per_spin one from 0.001 to 1000, "
+                f"not {snr_db} and {rows_per_spin}"
             )
         self.noise, self.rows_per_spin = 10 ** (-snr_db / 10), rows_per_spin
 
@@ -99,6 +130,13 @@ class LargeLink:
         for layers in range(1, angles.depth + 1):
             memory = self.memory(angles.gamma[:layers], overlap)
             wrong, moments = path_sum(memory, angles.beta[:layers], is_right=False)
+            if layers == angles.depth:
+                # The weights cancel down to 1, unless rounding has swamped them.
+                total = wrong + path_sum(memory, angles.beta, is_right=True)[0]
+                if not abs(total - 1) < 1e-6:
+                    raise TableError(
+                        "these angles are beyond the precision of mimo_limit, as gamma is too large"
+                    )
             # The new layer's e is 2 on just these paths, and 2e = e².
             places = [layers, 2 * layers]
             overlap = np.insert(overlap, places, moments.diagonal(), axis=0)
@@ -114,18 +152,29 @@ class SentVector:
     It is found by Anderson's method, whose earlier steps stay useful while the angles change little.
     """
 
-    def __init__(self, link: LargeLink, overlap: ComplexArray, tolerance: float) -> None:
-        """Start from the link's overlap over all paths. The rate's error is about the tolerance squared."""
+    def __init__(self, link: LargeLink, overlap: ComplexArray) -> None:
+        """Start from the link's overlap over all paths."""
         measurement = [len(overlap) // 2 - 1, -1]
         self._overlap = np.delete(np.delete(overlap, measurement, 0), measurement, 1)
-        self._link, self._tolerance = link, tolerance
+        self._link = link
         self._steps: list[tuple[RealArray, RealArray]] = []
 
-    def bits_lost(self, angles: Schedule) -> tuple[float, RealArray]:
-        """−Φ/ln 2, and its gradient by γ̃ and then β."""
+    def approach(self, angles: Schedule) -> None:
+        """Take damped steps, since from afar Anderson's method may end at a saddle point that repels them."""
+        visited = [self._overlap]
+        for _ in range(_DAMPED_STEPS):
+            error = self._step(angles, visited[-1])[1] - visited[-1]
+            visited.append(visited[-1] + 0.8 * _DAMPING * error)
+            if np.abs(error).max() < _NEAR:
+                self._overlap = visited[-1]
+                return
+        # They may circle it for long.
+        self._overlap = np.mean(visited[-_DAMPED_STEPS // 2 :], axis=0)
+
+    def bits_lost(self, angles: Schedule, tolerance: float) -> tuple[float, RealArray]:
+        """−Φ/ln 2, and its gradient by γ̃ and then β. Its error is about the tolerance squared."""
         link, depth = self._link, angles.depth
-        with np.errstate(all="ignore"):
-            given, total, overlap = self._settled(angles)
+        given, total, overlap = self._settled(angles, tolerance)
         self._overlap = overlap
         response = link.response(angles.gamma, given)
         exponent = math.log(total) + np.sum(link.memory(angles.gamma, given) * given).real
@@ -138,17 +187,27 @@ class SentVector:
         by_beta = 2 * (np.divide(flips, slope, np.zeros(depth), where=slope != 0) - (1 - flips) * slope)
         return float(-exponent / math.log(2)), -np.append(by_gamma, by_beta) / math.log(2)
 
-    def _settled(self, angles: Schedule) -> tuple[ComplexArray, float, ComplexArray]:
+    def _step(self, angles: Schedule, overlap: ComplexArray) -> tuple[float, ComplexArray]:
+        """The Z and q that the K of `overlap` gives. q is not finite where the iteration has run away."""
+        with np.errstate(all="ignore"):
+            try:
+                memory = self._link.memory(angles.gamma, overlap)
+            except np.linalg.LinAlgError:
+                return math.nan, overlap * math.nan
+            total, moments = path_sum(memory, angles.beta, is_right=True)
+            return total, moments / (total if total > 0 else math.nan)
+
+    def _settled(self, angles: Schedule, tolerance: float) -> tuple[ComplexArray, float, ComplexArray]:
         """A q, and the Z and q that its K gives, once the two agree."""
         given, steps, before = self._overlap, self._steps, None
         for _ in range(_MOST_STEPS):
-            total, moments = path_sum(self._link.memory(angles.gamma, given), angles.beta, is_right=True)
-            place, error = (one.ravel().view(np.float64) for one in (given, moments / total - given))
-            if not (total > 0 and np.isfinite(error).all()):
+            total, found = self._step(angles, given)
+            place, error = (one.ravel().view(np.float64) for one in (given, found - given))
+            if not np.isfinite(error).all():
                 break
-            if np.abs(error).max() < self._tolerance:
+            if np.abs(error).max() < tolerance:
                 self._steps = steps
-                return given, total, moments / total
+                return given, total, found
             if before:
                 steps = [*steps[1 - _REMEMBERED_STEPS :], (place - before[0], error - before[1])]
             before = place, error

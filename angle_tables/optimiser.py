@@ -15,6 +15,8 @@ from angle_tables.table import RealArray
 
 # The paper's size. It enters the field's variance only through (n − 1)/n.
 PAPER_SPINS = 25
+_TRIES = 4
+_ROUNDING = 1e-4
 # At depth 1 the SK energy is lowest at half a unit of γ̃ whatever β is, and at a β between 3π/4 and 7π/8.
 _FIRST_START = np.array([0.5, 13 * np.pi / 16])
 
@@ -70,24 +72,37 @@ def mimo_entries(snr_db: float, rows_per_spin: float, depth: int) -> Iterator[En
 
     def loss(scaled: RealArray, sent: mimo.SentVector) -> tuple[float, RealArray]:
         try:
-            bits, gradient = sent.bits_lost(angles_of(scaled))
+            bits, gradient = sent.bits_lost(angles_of(scaled), tolerance=1e-5)
         except TableError:  # A step went far too far. This is worse than guessing, so it is taken back.
             return 2.0, np.zeros_like(scaled)
         return bits, gradient * np.repeat([unit, 1], len(scaled) // 2)
 
-    known, inverse_hessian, bits = [_FIRST_START], np.zeros((2, 2)), 0.1
+    known, inverse_hessian, bits = [_FIRST_START], np.zeros((2, 2)), 1.0
     for layers in range(1, depth + 1):
         stretch = _stretch(len(known[-1]) // 2, layers)
         start = stretch @ known[-1]
         if layers > 3:
             start += (start - _stretch(layers - 2, layers) @ known[-2]) * (layers - 2) / layers
         guess = stretch @ inverse_hessian @ stretch.T + 0.2 * np.eye(2 * layers)
-        sent = mimo.SentVector(link, link.overlap(angles_of(start)), tolerance=1e-5)
         # The loss lies above its least value by about the gradient squared.
-        options = {"gtol": 1e-3 * math.sqrt(max(bits, 1e-6)), "hess_inv0": (guess + guess.T) / 2}
-        found = minimize(loss, start, (sent,), method="BFGS", jac=True, options=options)
+        tolerance = 1e-3 * math.sqrt(max(bits, 1e-6))
+        for _ in range(_TRIES):
+            sent = mimo.SentVector(link, link.overlap(angles_of(start)))
+            options = {"gtol": tolerance, "hess_inv0": (guess + guess.T) / 2}
+            sent.approach(angles_of(start))
+            found = minimize(loss, start, (sent,), method="BFGS", jac=True, options=options)
+            # A layer more cannot lose more, since its angles could be 0.
+            if found.success and found.fun < bits + _ROUNDING:
+                break
+            # The saddle point was lost, so begin nearer to the last depth and take shorter steps.
+            start, guess = stretch @ known[-1], guess / 4
+        else:
+            raise TableError(
+                f"no best angles were found at depth {layers} for {snr_db:g} dB and m/n = {rows_per_spin:g}; "
+                "try fewer layers, or a less extreme link"
+            )
         known.append(found.x)
-        inverse_hessian, bits = found.hess_inv, sent.bits_lost(angles_of(found.x))[0]
+        inverse_hessian, bits = found.hess_inv, float(found.fun)
         yield angles_of(found.x).entry("optimised", snr_db, rows_per_spin, None, bits_lost_per_spin=bits)
 
 

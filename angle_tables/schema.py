@@ -31,7 +31,11 @@ _NEW_IN_HEADER = {"encoding", "any_link"}
 
 
 class Entry(BaseModel):
-    """The angles of one depth for one link."""
+    """The angles of one depth for one link. A layer is exp(−iβΣX)·exp(−iγC), and the first comes first.
+
+    >>> Entry(depth=1, snr_db=10, rows_per_spin=1, method="given", gamma=[0.2], beta=[2.5]).numbers
+    {'gamma': (0.2,), 'beta': (2.5,)}
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 

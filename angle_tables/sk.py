@@ -30,6 +30,9 @@ _compiled = partial(cached_kernel, nogil=True, error_model="numpy")
 def sk_energy(gamma: ArrayLike, beta: ArrayLike, coupling_var: float, field_var: float) -> float:
     """Ṽ_p, the limit of ⟨C⟩/n² for couplings of variance n·coupling_var and fields of variance n²·field_var.
 
+    The paper models an m × n link by coupling_var = 4n/m and field_var = 4·(1 + (1 + 1/SNR)·(n − 1)/m).
+    For the link itself, see `mimo_limit`.
+
     Args:
         gamma: γ̃ = n·γ for each layer.
         beta: β for each layer.

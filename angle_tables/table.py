@@ -31,7 +31,12 @@ _warned: set[tuple[str, str]] = set()
 
 @dataclass(frozen=True, slots=True)
 class Angles:
-    """What a lookup finds: [depth] for one SNR, [frames, depth] for many."""
+    """What a lookup finds: [depth] for one SNR, [frames, depth] for many.
+
+    >>> from angle_tables import load
+    >>> load("published").lookup(depth=2, snr_db=[11, 12, 13], rows=25, spins=25).beta.shape
+    (3, 2)
+    """
 
     gamma: RealArray
     """γ̃, to be divided by the mean squared column norm of the real channel."""
@@ -69,6 +74,13 @@ class AngleTable:
     """Angles by depth, SNR and link shape.
 
     Lookup interpolates, so the entries of one depth must lie on one smooth branch of angles.
+
+    >>> entries = [
+    ...     Entry(depth=1, snr_db=snr_db, rows_per_spin=1, method="given", gamma=[gamma], beta=[2.5])
+    ...     for snr_db, gamma in ((0, 0.1), (10, 0.2))
+    ... ]
+    >>> AngleTable("mine", entries).lookup(depth=1, snr_db=5, rows=8, spins=8).gamma
+    array([0.15])
     """
 
     def __init__(

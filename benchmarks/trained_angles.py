@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+import angle_tables
 import detectors
 from benchmarks import harness
 from detectors.base.arrays import Array, RealArray
@@ -87,6 +88,52 @@ def between_entries(count: int) -> Iterator[list[object]]:
         yield [f"{rx / 16:.3g}", snr_db, *cells]
 
 
+def against_the_limit(tx: int, rx: int, modulation: str, count: int) -> list[object]:
+    """⟨C⟩/n² at p = 4, in units in which the real channel's entries have variance 1."""
+    frames, axes = fresh_frames(count, tx, rx, PAPER_SNR_DB, modulation), 1 + (modulation == "qpsk")
+    costs = exact_stats(frames, modulation, depth=4, angles="mimo")["mean_cost"]
+    # The sent vector's cost shares most of the frames' scatter, and has the mean −2·rx·tx.
+    noise = (
+        frames.y - (frames.h @ detectors.constellation(modulation).modulate(frames.bits)[..., None])[..., 0]
+    )
+    noise_power, y_power, h_power = (
+        (abs(one) ** 2).reshape(count, -1).sum(axis=1) for one in (noise, frames.y, frames.h)
+    )
+    costs = (costs - (noise_power - y_power - h_power) - 2 * rx * tx) / tx**2
+    angles = angle_tables.load("mimo").lookup(4, PAPER_SNR_DB, axes * rx, axes * tx)
+    limit = angle_tables.mimo_limit(angles.gamma, angles.beta, PAPER_SNR_DB, rx / tx).cost
+    error = standard_error(costs)
+    apart = f"{costs.mean() / limit - 1:+.1%} ± {error / -limit:.1%}"
+    return [modulation, f"{rx}×{tx}", count, f"{limit:.3f}", f"{costs.mean():.3f} ± {error:.3f}", apart]
+
+
+def mimo_over_trained(rx: int, snr_db: float, count: int) -> list[object]:
+    frames, ratios = fresh_frames(count, 20, rx, snr_db), []
+    for depth in (4, 14):
+        mimo, trained = (
+            exact_stats(frames, depth=depth, angles=name)["p_ml"] for name in ("mimo", "trained")
+        )
+        ratios.append(geometric_mean(mimo / trained))
+    return [f"{rx / 20:g}", f"{snr_db:.4g}", count, *ratios]
+
+
+def theory_of_the_real_link() -> None:
+    links = [(24, 24, "bpsk"), (24, 48, "bpsk"), (24, 16, "bpsk"), (12, 12, "qpsk"), (12, 18, "qpsk")]
+    harness.table(
+        "⟨C⟩/n² at n = 24, p = 4 and SNR 15, with the angles of mimo",
+        ["modulation", "rx×tx", "frames", "mimo_limit", "simulated", "difference"],
+        (against_the_limit(*link, 100) for link in links),
+    )
+    harness.table(
+        "Geometric mean of p_ml, mimo over trained (n = 20)",
+        ["m/n", "SNR (dB)", "frames", "p = 4", "p = 14"],
+        (
+            mimo_over_trained(*link, 100)
+            for link in ((20, PAPER_SNR_DB), (20, 20), (20, 0), (40, 6), (10, 20))
+        ),
+    )
+
+
 def qam(modulation: str, antennas: int, snr_db: float, count: int) -> list[object]:
     frames = fresh_frames(count, antennas, antennas, snr_db, modulation)
     # "trained" would be taken to mean the QAM table.
@@ -112,6 +159,7 @@ def main() -> None:
         ["m/n", "SNR (dB)", "p = 1", "p = 4", "p = 14"],
         between_entries(200),
     )
+    theory_of_the_real_link()
     links = [("16qam", size, 20, count) for size, count in ((2, 400), (3, 400), (4, 400), (5, 60), (6, 16))]
     harness.table(
         "Geometric mean of p_ml at p = 6, QAM on Rayleigh",

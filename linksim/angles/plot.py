@@ -21,10 +21,14 @@ _LABELS = {
 
 
 def schedules_figure(name: str, entries: Sequence[Entry], *, any_link: bool = False) -> Figure:
-    """Each of a layer's numbers against the layer, with one line for each depth."""
+    """Each of a layer's numbers against the layer, with one line for each depth, and the theory's rate."""
     names = list(entries[0].numbers)
-    across = 2 if len(names) in (2, 4) else 3
-    down = -(-len(names) // across)
+    rates = {
+        entry.depth: float(bits) for entry in entries if (bits := entry.details.get("bits_lost_per_spin"))
+    }
+    count = len(names) + bool(rates)
+    across = 2 if count in (2, 4) else 3
+    down = -(-count // across)
     figure = Figure(figsize=(3 + 3 * across, 1.5 + 2.5 * down), dpi=130, layout="constrained")
     panels = [figure.add_subplot(down, across, place) for place in range(1, len(names) + 1)]
     for position, entry in enumerate(entries):
@@ -41,6 +45,12 @@ def schedules_figure(name: str, entries: Sequence[Entry], *, any_link: bool = Fa
             )
         panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         panel.grid(alpha=0.3)
+    if rates:
+        panel = figure.add_subplot(down, across, count)
+        panel.semilogy(list(rates), list(rates.values()), marker="o", markersize=3.5, color="black")
+        panel.set(xlabel="Depth", ylabel="Bits lost a spin")
+        panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        panel.grid(alpha=0.3, which="both")
     handles, labels = panels[0].get_legend_handles_labels()
     columns = 1 + (len(entries) - 1) // 16
     figure.legend(handles, labels, title="Depth", loc="outside right center", fontsize=8, ncols=columns)

@@ -50,7 +50,9 @@ def angles(entries: Sequence[Entry], *, any_link: bool = False) -> RenderableTyp
 
     def row(entry: Entry) -> list[str]:
         depth, snr_db, ratio, spins = _coordinates(entry)
-        lines = (f"{_SYMBOLS[name]} {listed(values)}" for name, values in entry.numbers.items())
+        lines = [f"{_SYMBOLS[name]} {listed(values)}" for name, values in entry.numbers.items()]
+        if (bits := entry.details.get("bits_lost_per_spin")) is not None:
+            lines.append(f"bits lost a spin {float(bits):.4g}")
         return [depth, *([] if any_link else [snr_db, ratio]), spins, _obtained(entry), "\n".join(lines)]
 
     header = ["depth", *([] if any_link else ["SNR (dB)", "m/n"]), "n", "obtained", "angles"]

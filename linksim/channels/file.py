@@ -40,6 +40,9 @@ class _Loaded:
 class FileChannel(Channel):
     """Your own matrices or impulse responses, from a file or an array. None is reused until all have been.
 
+    The matrices are drawn in one fixed shuffled order. An impulse response with gains a and delays τ gives
+    one matrix for each of K subcarriers: H_k = Σ_p a_p·exp(−2πi·f_k·τ_p), with f_k = (k − ⌊K/2⌋)·Δf.
+
     >>> FileChannel(matrices=np.ones((100, 8, 3, 2)), axes=["frame", "rx", "user", "tx"]).antennas()
     (6, 8)
     """
@@ -50,7 +53,9 @@ class FileChannel(Channel):
         None, description="The array's name, if the file holds several; or its real and imaginary parts'."
     )
     axes: tuple[str, ...] | None = Field(
-        None, description=f'What each axis is, such as ["rx", "tx", "frame"]. At most {MAX_AXES}.'
+        None,
+        description=f'What each of at most {MAX_AXES} axes is, such as ["rx", "tx", "frame"]. '
+        "Default: the one order that fits the link's antennas.",
     )
     shape: tuple[int, ...] | None = Field(
         None, description="Refill the array row by row into this shape first. One length may be -1."
@@ -59,13 +64,20 @@ class FileChannel(Channel):
         None, description='The entries to take of an axis, counted from 1, such as { rx = "1:16" }.'
     )
     delays: Any = Field(None, description='For a "path" axis: the name of the delays, or the delays, in s.')
-    subcarriers: int = Field(48, ge=1, le=8192, description="Subcarriers made of each impulse response.")
-    subcarrier_spacing_khz: float = Field(30.0, gt=0, le=1e7, description="Their spacing, in kHz.")
+    subcarriers: int = Field(
+        48, ge=1, le=8192, description="The subcarriers K that are made of each impulse response."
+    )
+    subcarrier_spacing_khz: float = Field(
+        30.0, gt=0, le=1e7, description="The subcarriers' spacing Δf, in kHz."
+    )
     empty: Literal["keep", "drop", "drop-blocked"] = Field(
         "keep", description="Keep all-zero matrices, drop them, or drop all that have a column of zeros."
     )
     empty_below_db: float | None = Field(
-        None, gt=0, le=1000, description="Also drop what is this far below the mean power, in dB."
+        None,
+        gt=0,
+        le=1000,
+        description="With `empty`, also drop what is this far below the mean power, in dB.",
     )
     normalize: bool | str = Field(
         True, description='Scale to E|h|² = 1: the whole file (true), each "matrix", each "user", or nothing.'

@@ -7,7 +7,7 @@ from angle_tables import TableError, default_name, load, shipped, sk_energy
 from angle_tables.optimiser import climb, optimised_entries
 from angle_tables.sk import sk_variances
 
-MADE_HERE = ["sk", "trained", "trained-cost", "trained-16qam"]
+MADE_HERE = ["sk", "mimo", "trained", "trained-cost", "trained-16qam"]
 
 
 def test_every_shipped_table_loads_under_its_own_name():
@@ -26,7 +26,7 @@ def test_each_link_has_every_depth_on_the_one_branch(name):
         assert math.pi / 2 < min(entry.beta) <= max(entry.beta) < math.pi + 0.1
 
 
-@pytest.mark.parametrize("name", ["sk", "trained", "trained-cost"])
+@pytest.mark.parametrize("name", ["sk", "mimo", "trained", "trained-cost"])
 @pytest.mark.parametrize("rows", [25, 50, 100])
 def test_the_promised_range_is_covered(name, rows):
     assert not load(name).lookup(14, np.linspace(0, 30, 7), rows, 25).outside.any()

@@ -72,6 +72,27 @@ def test_optimize_then_extrapolate_equals_both_at_once():
     assert both.entries[0].gamma == pytest.approx([0.1438], abs=1e-4)
 
 
+def test_optimize_by_the_theory_of_the_real_link_gives_the_shipped_table():
+    run("optimize --theory mimo --out five.json --snr-db 10 --ratio 2 --depth 5")
+    for entry in angle_tables.load("five.json").entries:
+        shipped = angle_tables.load("mimo").lookup(entry.depth, 10, rows=2, spins=1)
+        assert entry.gamma + entry.beta == pytest.approx([*shipped.gamma, *shipped.beta], abs=2e-3)
+    assert "bits lost a spin" in run("show five.json --depth 5")
+    run("plot five.json --out five.svg")
+    assert "Bits lost a spin" in Path("five.svg").read_text(encoding="utf-8")
+
+
+def test_training_sees_the_frames_as_the_receiver_hands_them_on():
+    def noise(*settings):
+        scenario = load_scenario("link.toml", [ANY_DETECTOR, "sweep.snr_db=10", *settings])
+        return targets.targets_of(scenario, None)[0].problems("angle training", 20, 0).noise_var
+
+    assert noise("receiver.noise_var_offset_db=10") == pytest.approx(10 * noise())
+    assert (noise("interference.inr_db=10", "pilots.length=4", "receiver.estimator=ls") > noise()).all()
+    with pytest.raises(InputError, match=r"one receiver; choose one with --set receiver\.adc_bits=3"):
+        noise("receiver.adc_bits=[3, 4]")
+
+
 def test_plot_writes_the_chosen_format():
     run("plot published --out angles.svg")
     assert "<svg" in Path("angles.svg").read_text()

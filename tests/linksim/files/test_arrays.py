@@ -170,6 +170,7 @@ def test_a_missing_compression_filter_is_named(tmp_path, monkeypatch):
         read_array(tmp_path / "a.h5")
 
 
+@pytest.mark.needs("hdf5plugin")
 def test_a_plug_in_filter_is_loaded_when_it_is_needed(tmp_path, linksim_command):
     plugins = pytest.importorskip("hdf5plugin")
     with h5py.File(tmp_path / "a.h5", "w") as root:
@@ -177,8 +178,8 @@ def test_a_plug_in_filter_is_loaded_when_it_is_needed(tmp_path, linksim_command)
     assert "mean power        4" in linksim_command("inspect", "a.h5").stdout
 
 
+@pytest.mark.needs("touchstone")
 def test_touchstone_orders_and_refusals(tmp_path, monkeypatch):
-    pytest.importorskip("skrf")
     path = tmp_path / "a.s2p"
     # Two ports are listed S11, S21, S12, S22. Where the options are silent, they are magnitudes and degrees.
     path.write_text("#\n1 1 0 2 90 3 180 4 0\n")

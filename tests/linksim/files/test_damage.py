@@ -1,5 +1,6 @@
 """Damaged copies of valid files give an array or an `InputError`: no other error, hang or large allocation.
 
+HDF5 and MAT 7.3 files are not covered, since the HDF5 library parses them.
 For a long run, set LINKSIM_DAMAGE_ROUNDS to the number of copies of each file.
 """
 
@@ -28,6 +29,7 @@ from linksim.captures.detection import open_capture
 from linksim.files.arrays import open_variables, read_array
 from linksim.files.cells import Cells
 from linksim.files.lookup import unfolded
+from tests.needs import require
 
 ROUNDS = int(os.environ.get("LINKSIM_DAMAGE_ROUNDS", "60"))
 LARGE_ALLOCATION = 64 << 20
@@ -162,7 +164,7 @@ def bounded():
 @pytest.mark.filterwarnings("ignore::detectors.DetectorWarning")
 def test_a_damaged_file_is_read_or_refused(tmp_path, writers, name):
     if name in ("a.s3p", "a.ts"):
-        pytest.importorskip("skrf")
+        require("touchstone")
     writers[name](path := tmp_path / name)
     read_everything(path)
     whole, outcomes = path.read_bytes(), Counter()

@@ -192,8 +192,8 @@ def test_one_matrix(check, form):
 
 
 @pytest.mark.parametrize("options", ["! A comment\n# GHz S RI R 50\n", "# GHz S RI R 50\n", "#ri MHz\n"])
+@pytest.mark.needs("touchstone")
 def test_touchstone(check, loaded, touchstone_text, options):
-    pytest.importorskip("skrf")
     network = np.ones((30, 9, 9), complex)
     network[:, 4:, :4] = H
     Path("a.s9p").write_text(touchstone_text(network, options))
@@ -203,6 +203,7 @@ def test_touchstone(check, loaded, touchstone_text, options):
 
 @pytest.mark.parametrize("form", ["ri", "ma", "db"])
 @pytest.mark.parametrize(("version", "name"), [({}, "a.s2p"), ({"version": "2.0"}, "a.ts")])
+@pytest.mark.needs("touchstone")
 def test_two_ports_as_scikit_rf_writes_them(form, version, name):
     skrf = pytest.importorskip("skrf", "2.1" if version else None)  # Earlier ones write only version 1.
     network = skrf.Network(frequency=skrf.Frequency(1, 2, 30, "GHz"), s=H[:, :2, :2], name="a")
@@ -261,6 +262,7 @@ def test_arrays_in_memory(check):
     assert len(pickle.dumps(channel)) < 1.5 * H.nbytes
 
 
+@pytest.mark.needs("notebook")
 def test_a_data_frame_and_its_csv(check):
     pandas = pytest.importorskip("pandas")
     headings = [f"h{k}_{part}" for k in range(20) for part in ("re", "im")]
