@@ -6,8 +6,8 @@ from linksim.metrics import METRICS, ErrorRate, Metric, metric_for
 from linksim.report.records import printable
 
 SNR_COLUMNS = ("snr_db", "snr_linear", "ebno_db")
-# Not a column: the block error rate with a curve for each pass.
-BY_PASS = "bler_by_pass"
+# Not columns: the block error rate with a curve for each pass, and the BER with a panel for each receiver.
+BY_PASS, BY_RECEIVER = "bler_by_pass", "ber_by_receiver"
 # Along x, detectors that need no device join this column with their measured times.
 DEVICE_TIME = "device_seconds_per_frame"
 _NAMES = {

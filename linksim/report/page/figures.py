@@ -17,7 +17,7 @@ from linksim.report.plots.lines import FAINT, Sample, legend_of
 from linksim.report.plots.options import FigureOptions
 from linksim.report.plots.site_map import map_figure, maps_of
 from linksim.report.plots.styled_figure import StyledFigure, images_of
-from linksim.report.quantities import BY_PASS, name_in_sentence, name_of
+from linksim.report.quantities import BY_PASS, BY_RECEIVER, name_in_sentence, name_of
 from linksim.results.data import RunData
 
 # Legible when shrunk to a phone, and not coarse at half of a desktop's column.
@@ -37,9 +37,8 @@ def chart_figures(charts: dict[str, Chart]) -> list[dict[str, Any]]:
 
 
 def _chart_figure(name: str, chart: Chart, is_alone: bool) -> dict[str, Any]:
-    caption = (
-        f"{name_of(chart.y)}{' after each pass,' * (name == BY_PASS)} against {name_in_sentence(chart.x)}"
-    )
+    how = {BY_PASS: " after each pass,", BY_RECEIVER: " with each receiver,"}.get(name, "")
+    caption = f"{name_of(chart.y)}{how} against {name_in_sentence(chart.x)}"
     panels = [
         {
             "title": panel.title,

@@ -111,6 +111,8 @@ def _detectors(curves: Sequence[Description]) -> Iterator[str]:
         facts = ({str(key): about.facts.get(key) for key in _METHOD_FACTS} for about in alike)
         kind, options = alike[0].type, _gathered(map(own, alike))
         remarks = [f"{key}: {_listed(values, 'or')}" for key, values in _gathered(facts).items()]
+        if not alike[0].family.startswith(kind):
+            remarks.append(f"labelled {_quoted(about.family for about in alike)}")
         named.append(_DETECTORS.get(kind, kind) + _bracketed(options, *remarks))
     if len(named) == 1:
         yield f"The detector was {named[0]}."

@@ -11,6 +11,8 @@ from linksim.report.records import Record, grouped, receiver_names
 
 # From two colour-blind-safe sets: Okabe and Ito's, without its yellow, and Paul Tol's muted one.
 _HUES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#332288", "#e69f00", "#56b4e9", "#882255", "#999933")
+# Among receivers no dash tells a detector, so the darkest come last: they could pass for ML's black.
+_FACTOR_HUES = [_HUES[k] for k in (0, 1, 2, 3, 5, 6, 8, 7, 4)]
 # Samples of the viridis map, from light to dark, for a family that has a plot to itself.
 _RAMP = ("#7ad151", "#22a884", "#2a788e", "#414487", "#440154")
 _BLACK, _GREY = "#000000", "#555555"
@@ -69,10 +71,12 @@ def styles_for(
         *(pair[::-1] if by_receiver and pair in ours else pair for pair in pairs), strict=True
     )
     if detectors == len(ours) or len(set(dashed) - {""}) >= len(_FACTOR_DASHES) or not is_joined:
-        return dict(zip(curves, _by_family(records), strict=True)), {}
+        hues = _FACTOR_HUES if any(record.receiver for record in records) else _HUES
+        return dict(zip(curves, _by_family(records, hues), strict=True)), {}
 
     first = dict(zip(coloured, bare, strict=True))
-    colours = _hues(len(first)) if by_receiver else [one.colour for one in _by_family(list(first.values()))]
+    by_detector = [one.colour for one in _by_family(list(first.values()), _FACTOR_HUES)]
+    colours = _hues(len(first)) if by_receiver else by_detector
     marked = {
         name: LineStyle(colour, (), *shape, True)
         for name, colour, shape in zip(first, colours, itertools.cycle(_SHAPES))
@@ -88,12 +92,12 @@ def styles_for(
 
 
 def _hues(count: int) -> list[str]:
-    if count <= len(_HUES):
-        return list(_HUES[:count])
+    if count <= len(_FACTOR_HUES):
+        return _FACTOR_HUES[:count]
     return [_shade(_BLACK, rank, count, is_alone=True) for rank in range(count)]
 
 
-def _by_family(curves: Sequence[Record]) -> list[LineStyle]:
+def _by_family(curves: Sequence[Record], hues: Sequence[str]) -> list[LineStyle]:
     """In an overlay the dash tells the run."""
     # A control is there to be compared with the rest of its family, so it must not look like them.
     tested = {curve.family for curve in curves if not curve.traits.is_control}
@@ -103,7 +107,7 @@ def _by_family(curves: Sequence[Record]) -> list[LineStyle]:
     runs = list(dict.fromkeys(curve.run for curve in curves))
     styles = {}
     for (run, kind), members in grouped(range(len(curves)), lambda k: (curves[k].run, kinds[k])).items():
-        hue = _BLACK if kind == exact else _HUES[coloured.index(kind) % len(_HUES)]
+        hue = _BLACK if kind == exact else hues[coloured.index(kind) % len(hues)]
         by_family = 0 if kind == exact else -1 if kind[1] else coloured.index(kind) + (exact is not None)
         dashes = _DASHES[(runs.index(run) if len(runs) > 1 else by_family) % len(_DASHES)]
         for rank, position in enumerate(members):

@@ -46,6 +46,19 @@ def by_receiver(records: Sequence[Record], x: str, y: str) -> list[Record]:
     return [max(alike, key=lambda one: one.row["frames"]) for alike in points.values()] or list(records)
 
 
+def in_panels_by_receiver(records: Sequence[Record]) -> list[Record]:
+    """As if the options of each receiver were its link's."""
+
+    def moved(record: Record) -> Record:
+        if record.link is None:
+            return record
+        settings = {**record.settings, **{column: record.row[column] for column in record.receiver}}
+        link = replace(record.link, settings=settings, swept=[*record.link.swept, *record.receiver])
+        return replace(record.without(*record.receiver), link=link, receiver=record.receiver)
+
+    return list(map(moved, records))
+
+
 def by_time(records: Sequence[Record], y: str) -> list[Record]:
     """With a frame's time as an option: the device's for circuits, and else the measured one."""
     return [one for record in records for one in _timed(record, y)]

@@ -8,13 +8,22 @@ from detectors.base.errors import InputError
 from detectors.base.options import shown
 from linksim.metrics import BER, BLER, ErrorRate, error_rates
 from linksim.report.plots.charts import MAX_PANELS, Chart, chart_of
-from linksim.report.plots.regrouping import by_pass
-from linksim.report.quantities import BY_PASS, DEVICE_TIME, SNR_COLUMNS, is_rate, metrics_of, name_in_sentence
+from linksim.report.plots.regrouping import by_pass, in_panels_by_receiver
+from linksim.report.quantities import (
+    BY_PASS,
+    BY_RECEIVER,
+    DEVICE_TIME,
+    SNR_COLUMNS,
+    is_rate,
+    metrics_of,
+    name_in_sentence,
+)
 from linksim.report.records import Record, columns_of, grouped, is_number, snr_column
 
 MAX_CHARTS = 24
 # Every run ends by drawing these, and each panel costs time.
 _PANELS_OF_LESSER_CHARTS = 6
+_MOST_AMONG_RECEIVERS = 12
 _MAX_NAME = 120
 
 
@@ -34,7 +43,15 @@ def standard_charts(records: Sequence[Record]) -> dict[str, Chart]:
                 chart = chart_of(records, x, y, limit)
             if (x, y) == (main, first) or (chart.traces if x in (main, DEVICE_TIME) else _has_a_curve(chart)):
                 charts[y if x == main else file_name(f"{y}-vs-{x}")] = _naming_absent(chart, records)
+            if (x, y) == (main, BER.name) and _is_crowded(chart, records):
+                charts[BY_RECEIVER] = chart_of(in_panels_by_receiver(records), x, y, _PANELS_OF_LESSER_CHARTS)
     return charts
+
+
+def _is_crowded(chart: Chart, records: Sequence[Record]) -> bool:
+    """Whether its detectors are hard to compare, because each comes with several receivers."""
+    is_along_receivers = any(chart.x in record.receiver for record in records)
+    return bool(chart.factors) and len(chart.legend) > _MOST_AMONG_RECEIVERS and not is_along_receivers
 
 
 def _standard_pairs(records: Sequence[Record], main: str, others: list[str]) -> list[tuple[str, str]]:

@@ -42,6 +42,19 @@ def test_colour_tells_the_detector_and_dashes_the_receiver(estimated):
         )
 
 
+def test_a_crowded_plot_comes_again_with_a_panel_for_each_receiver(estimated, simulate):
+    assert "ber_by_receiver" not in standard_charts(records_of([estimated]))
+    guesses = [{"type": "random", "shots": shots, "label": f"best of {shots}"} for shots in range(1, 8)]
+    results = simulate(*guesses, **LINK, receiver={"adc_bits": [2, "ideal"]}, sweep={"snr_db": [0, 6]})
+    charts = standard_charts(records_of([results]))
+    coarse, ideal = charts["ber_by_receiver"].panels
+    together = dict(charts["ber"].legend)
+    assert all(one.style.colour == together[f"{one.label} adc_bits=2"].colour for one in coarse.traces)
+    assert (coarse.title, ideal.title) == ("adc_bits = 2", "adc_bits = ideal")
+    rows = [row for row in results.rows if (row["shots"], row["adc_bits"]) == (3, 2)]
+    assert points_of(coarse)["best of 3"] == [(row["snr_db"], row["ber"]) for row in rows]
+
+
 def test_an_outside_curve_keeps_its_own_name_and_colour_among_receivers(simulate, tmp_path):
     (tmp_path / "theory.csv").write_text("snr_db,ber\n0,0.1\n6,0.01\n")
     results = simulate("zf", **LINK, receiver={"adc_bits": [1, 2]}, sweep={"snr_db": [0, 6]})
