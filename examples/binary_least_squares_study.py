@@ -6,6 +6,7 @@ Algebra, on their data recipe: relative error and ground-state probability again
 
 import argparse
 import csv
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -78,7 +79,10 @@ def qaoa_row(method: str, problems: list[Problem], **options: Any) -> Row:
     """Exact figures of the final circuits, also where shots guided the optimiser."""
     probabilities, errors = [], []
     for seed, problem in enumerate(problems):
-        stats = detectors.solve_binary_least_squares(problem.a, problem.b, "qaoa", seed, **options).stats
+        with warnings.catch_warnings():
+            # The figures are those of one shot, so it does no harm that all the shots cover the strings.
+            warnings.filterwarnings("ignore", "shots is at least half")
+            stats = detectors.solve_binary_least_squares(problem.a, problem.b, "qaoa", seed, **options).stats
         probabilities.append(stats["p_ml"])
         errors.append(abs(stats["mean_cost"] / problem.ground_energy - 1))
     n = problems[0].a.shape[1]

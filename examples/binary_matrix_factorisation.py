@@ -45,7 +45,7 @@ def bars(side: int, pictures: int, random: np.random.Generator) -> tuple[RealArr
 def main() -> None:
     parser = argparse.ArgumentParser(description="Non-negative binary matrix factorisation.")
     parser.add_argument("--quick", action="store_true", help="a small case, in a few seconds")
-    side, pictures, steps, trials = (3, 30, 4, 1) if parser.parse_args().quick else (5, 100, 12, 5)
+    side, pictures, steps, trials = (4, 30, 4, 1) if parser.parse_args().quick else (5, 100, 12, 5)
     random = np.random.default_rng(1)
     v, clean = bars(side, pictures, random)
     firsts = random.integers(0, 2, (trials, 2 * side, pictures))

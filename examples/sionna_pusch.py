@@ -37,7 +37,7 @@ def block_error_rate(transmitter: Any, mimo_detector: Any, noise_var: float, slo
 
 def main() -> None:
     transmitter = make_transmitter()
-    soft = {"shots": SHOTS, "check_rivals": True}
+    soft: dict[str, Any] = {"shots": SHOTS, "check_rivals": True}
     mimo_detectors = {
         "Sionna's LMMSE": None,
         "QAOA": detectors.to_sionna("qaoa", pusch=transmitter, hamiltonian="whitened", **soft),

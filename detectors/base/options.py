@@ -162,7 +162,8 @@ def _number(value: float) -> str:
 
 
 def _allowed(field: FieldInfo) -> str:
-    names = [json.dumps(name) for name in _literals(_alternatives(field.annotation))]
+    kinds = _alternatives(field.annotation)
+    names = [json.dumps(name) for name in _literals(kinds)]
     low, above, high, below = (
         next((getattr(rule, key) for rule in field.metadata if hasattr(rule, key)), None)
         for key in ("ge", "gt", "le", "lt")
@@ -170,7 +171,10 @@ def _allowed(field: FieldInfo) -> str:
     if low is not None and high is not None:
         return ", ".join([*names, f"{_number(low)} to {_number(high)}"])
     limits = {"at least": low, "above": above, "at most": high, "below": below}
-    return ", ".join([*names, *(f"{word} {_number(at)}" for word, at in limits.items() if at is not None)])
+    numbers = [f"{word} {_number(at)}" for word, at in limits.items() if at is not None]
+    if names and not numbers and (int in kinds or float in kinds):
+        numbers = ["a number"]
+    return ", ".join([*names, *numbers])
 
 
 if TYPE_CHECKING:

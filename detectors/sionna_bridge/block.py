@@ -175,7 +175,7 @@ def _block_class() -> Any:
 
 def _is_resource_grid(y: Any, h: Any, fourth: Any) -> bool:
     """Whether these have the axes that Sionna gives an OFDM detector, and cannot be frames with a prior."""
-    y_shape, h_shape, fourth_shape = (getattr(value, "shape", ()) for value in (y, h, fourth))
+    y_shape, h_shape, fourth_shape = (list(getattr(value, "shape", ())) for value in (y, h, fourth))
     return (len(y_shape), len(h_shape)) == (5, 7) and (h_shape[-2] != y_shape[-1] or len(fourth_shape) < 2)
 
 

@@ -89,8 +89,8 @@ class Layout:
         (rx,), first, shape = self.y.shape, self.y.frames_first, variable.shape
         matrix, rest = (shape[-2:], shape[:-2]) if first else (shape[:2], shape[2:])
         variances = self._shared(variable, (), shape) if variable.is_real else None
-        covariances = self._shared(variable, matrix, rest) if rx > 1 and matrix == (rx, rx) else None
-        if variances and covariances:
+        covariances = self._shared(variable, matrix, rest) if matrix == (rx, rx) else None
+        if variances and covariances and rx > 1:
             message = (
                 f"{variable.place} is {shape_text(shape)}, and was read as the variances of frames. If it "
                 "holds covariances, save it as complex numbers, or with one matrix for each frame"

@@ -78,8 +78,13 @@ classdef Process < handle
             end
             self.child = [];
             if ~isempty(self.errorLog) && exist(self.errorLog, 'file')
-                delete(self.errorLog);
+                file = javaObject('java.io.File', self.errorLog);
+                file.delete();
             end
+        end
+
+        function delete(self)
+            self.stop();
         end
     end
 

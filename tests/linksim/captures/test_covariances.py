@@ -46,6 +46,8 @@ def test_every_layout(llr_of):
     assert llr_of(y=Y, h=H, noise_var=S, bits=BITS) == expected(S)
     assert llr_of(y=Y, h=H, noise_var=S[0]) == expected(S[0])
     assert llr_of(y=Y[0], h=H[0], noise_var=S[0]) == expected(S[0], 1)
+    alone = detectors.MMSE(soft=True).detect(Y[:, :1], H[:, :1], S[:, 0, 0].real, "qpsk")
+    assert llr_of(y=Y[:, :1], h=H[:, :1], noise_var=S[:, :1, :1]) == pytest.approx(alone.llr, rel=1e-7)
     last = {"y": Y.T, "h": np.moveaxis(H, 0, -1)}
     assert llr_of(**last, noise_var=np.moveaxis(S, 0, -1)) == expected(S)
     assert llr_of(**last, noise_var=S[0]) == expected(S[0])

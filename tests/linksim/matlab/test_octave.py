@@ -15,7 +15,10 @@ from linksim.cli.init import init
 # Prints the message of each mistake, or "no error".
 HELPERS = """
 function mistake(action)
-  try, action(); disp('no error'); catch failure, disp([failure.identifier, ' ', failure.message]); end
+  try, action(); disp('no error'); catch failure, show(failure); end
+end
+function show(failure)
+  disp([failure.identifier, ' ', strrep(failure.message, newline, ' ')]);
 end
 function count = children()
   [~, text] = system(sprintf('ps -o args= --ppid %d', getpid()));
