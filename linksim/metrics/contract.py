@@ -186,7 +186,8 @@ class ErrorRate(Metric):
         if (tally := self.tally_in(counts)) is None:
             return None
         is_final = "@" not in self.tally  # Populations follow only the last answer.
-        return from_populations(counts.populations if is_final else (), self.name) or rate_of(tally)
+        found = from_populations(counts.populations, self.name) if is_final and counts.populations else None
+        return found if found and found.is_estimated else rate_of(tally)
 
     def columns(self) -> dict[str, str]:
         totals = {

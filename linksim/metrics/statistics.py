@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import betaincinv, ndtri, stdtrit
 
+from detectors.base.arrays import RealArray
 from linksim.metrics.counts import Histogram, Moments, Population, Tally
 
 FEW_ERRORS = 10
@@ -93,36 +94,34 @@ def chance_of(moments: Moments, draws: int) -> Estimate:
     """The mean of a probability that each frame has, which a few frames may dominate.
 
     Student's interval would then be far too narrow. So this is `interval`'s, with each frame's probability
-    as its burst: the upper end allows for a frame that fails with certainty until many have weighed in.
+    as its burst: until many failures are expected, the upper end allows for a frame that is sure to fail.
     """
     total, variance = moments.mean * draws, (moments.variance or 0.0) * draws
-    squares = variance + total * moments.mean
-    weighing = total**2 / squares if squares > 0 else 0.0
-    if not weighing:
-        return Estimate(moments.mean, 0.0, share_of(0.0, draws).high, ROUGH if total else BOUND)
-    grain = 1e9  # `interval` takes whole trials.
-    low, high = _burst_interval(total * grain, draws * grain, variance * grain**2, grain, weighing - 1)
-    return Estimate(moments.mean, low, high, MEASURED if high < _ROUGH_FACTOR * moments.mean else ROUGH)
+    grain = 1e9  # `interval` knows no burst below one trial.
+    low, high = _burst_interval(total * grain, draws * grain, variance * grain**2, grain, total)
+    evidence = MEASURED if high < _ROUGH_FACTOR * moments.mean else ROUGH if total else BOUND
+    return Estimate(moments.mean, min(low, moments.mean), high, evidence)
 
 
 def from_populations(populations: Sequence[Population], name: str) -> Estimate | None:
-    """The populations' mean, with Student's interval on a logarithmic scale.
+    """The populations' mean, with Student's interval on a logarithmic scale. None if they are too few.
 
     Their estimates are skewed, and a few of them often lack a large one. So the upper end is that which they
-    would give with the largest counted twice. None if they are too few, or the rate is too low to be sought.
+    would give with the largest counted twice. A rate below what they neglected is a bound.
     """
-    rates = np.array([one.rates[name] for one in populations if name in one.rates])
-    if len(rates) < FEWEST_POPULATIONS:
+    found = np.array([(one.rates[name], one.neglected) for one in populations if name in one.rates])
+    if len(found) < FEWEST_POPULATIONS or not found.any():
         return None
-    mean, neglected = float(rates.mean()), float(np.mean([one.neglected for one in populations]))
+    quantile = -float(stdtrit(len(found) - 1, _TAIL)) / math.sqrt(len(found))
+
+    def end(sample: RealArray, sign: int) -> float:
+        return float(sample.mean() * np.exp(sign * quantile * sample.std(ddof=1) / sample.mean()))
+
+    (mean, neglected), most = found.mean(axis=0).tolist(), found.sum(axis=1)
+    high = min(1.0, end(np.append(most, most.max()), 1))
     if mean <= neglected:
-        return None
-    quantile = -float(stdtrit(len(rates) - 1, _TAIL)) / math.sqrt(len(rates))
-    low, high = (
-        float(sample.mean() * np.exp(sign * quantile * sample.std(ddof=1) / sample.mean()))
-        for sign, sample in ((-1, rates), (1, np.append(rates, rates.max())))
-    )
-    return Estimate(mean, min(low, mean), min(1.0, max(high, mean) + neglected), ESTIMATED)
+        return Estimate(0.0, 0.0, high, BOUND)
+    return Estimate(mean, min(end(found[:, 0], -1), mean), max(high, mean), ESTIMATED)
 
 
 def log_variance(rate: Estimate) -> float:

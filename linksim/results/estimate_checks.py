@@ -20,9 +20,7 @@ def warnings(counts: Counts, relative_width: float | None) -> list[str]:
     if len(populations) < FEWEST_POPULATIONS:
         return [f"Not estimated, since max_evaluations allowed fewer than {FEWEST_POPULATIONS} populations"]
     if not (ber.is_estimated and fer.is_estimated):
-        return [
-            f"Not estimated, since the rates are below about {max(one.neglected for one in populations):.0e}"
-        ]
+        return ["Not estimated, since the rates are below about 1e-18"]
     rates = np.array([one.rates[BER.name] for one in populations])
     # A draw's frames are wrong together at worst, and apart at best.
     hit = counts.tallies[FER.tally].all_groups_hit

@@ -141,3 +141,22 @@ class Mine(detectors.Detector):
     (tmp_path / "mine.py").write_text(source)
     row = run(scenario(f"{tmp_path}/mine.py:Mine", channel={"model": "rayleigh", "coherence": 2})).rows[0]
     assert (row["coherence"], row["link_coherence"]) == (9, 2)
+
+
+@pytest.mark.parametrize(
+    ("detectors", "references"),
+    [
+        (["mmse", "sphere"], {"mmse 0": "sphere 0", "mmse 1": "sphere 1", "sphere 1": "sphere 0"}),
+        (["mmse", "zf"], {"mmse 1": "mmse 0", "zf 1": "zf 0"}),
+    ],
+)
+def test_a_curve_is_compared_behind_its_own_receiver_or_else_with_the_first(scenario, detectors, references):
+    tables = {"pilots": {"length": 8}, "receiver": {"estimator": ["perfect", "ls"]}, "sweep": {"snr_db": 10}}
+    results = linksim.run(scenario(*detectors, **tables), workers=1)
+
+    def short(label):
+        return label.replace("estimator=perfect", "0").replace("estimator=ls", "1")
+
+    assert {short(row["detector"]): short(row["reference"]) for row in results.comparisons} == references
+    perfect, ls = results.rows[:2]
+    assert (perfect["channel_mse"], ls["channel_mse"]) == (0, pytest.approx(0.4 / 8, rel=0.05))
