@@ -19,7 +19,6 @@ def detect(
     capture: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[CAPTURE]",
             help="A .npz, .mat, HDF5 or stream file. Default: a stream on standard input.",
         ),
     ] = None,

@@ -10,15 +10,12 @@ def solve(
     a_file: Annotated[
         Path,
         typer.Argument(
-            metavar="A_FILE",
             help="The matrix A, m × n, or a QUBO's Q: .npy, .npz, .mat, HDF5, text or .qubo.",
         ),
     ],
     b_file: Annotated[
         Path | None,
-        typer.Argument(
-            metavar="[B_FILE]", help="The vector b, or a column for each problem. Not for a QUBO."
-        ),
+        typer.Argument(help="The vector b, or a column for each problem. Not for a QUBO."),
     ] = None,
     solver: Annotated[str, typer.Option(metavar="NAME", help="qaoa, annealing, random or exact.")] = "qaoa",
     settings: Annotated[
