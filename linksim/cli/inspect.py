@@ -1,6 +1,5 @@
 """`linksim inspect`."""
 
-import json
 import re
 import shlex
 import textwrap
@@ -16,8 +15,9 @@ if TYPE_CHECKING:
 _SETTING = re.compile(r"\w+ = (\[.*?\]|\{.*?\}|\S+)")
 _OTHER_USES = {
     rb'"format": "qaoa-linksim angle table"': ("angles", "angles show"),
-    rb"^\[\[detector\]\]|^\[sweep\]": ("a scenario", "check"),
+    rb"^\[\[detector\]\]|^\[(sweep|link|channel)\]": ("a scenario", "check"),
     rb"^(?=.*(snr|eb\W?n[0o]))(?=.*(?<![a-z])(ber|bler|fer|ser)(?![a-z]))[^#%]": ("error rates", "plot"),
+    rb"\|\s*FRA\s*\|.*\|\s*BER\s*\|": ("AFF3CT's error rates", "plot"),
 }
 _LISTED = 30
 _LARGEST_MEASURED = 1 << 24
@@ -107,7 +107,7 @@ def _other_use(file: Path) -> str | None:
     from linksim.files.text import open_binary
 
     with open_binary(file) as stream:
-        head = stream.read(4096)
+        head = stream.read(1 << 14)
     if b"\0" not in head:
         for sign, (content, command) in _OTHER_USES.items():
             if re.search(sign, head, re.I | re.M):
@@ -185,12 +185,9 @@ def _print_figures(stack: "Stack", tx: int, rx: int) -> None:
 
 
 def _print_table(table: dict[str, Any], warnings: list[str]) -> None:
-    def toml(value: Any) -> str:
-        if isinstance(value, dict):
-            return "{ " + ", ".join(f"{key} = {toml(item)}" for key, item in value.items()) + " }"
-        return json.dumps(value, ensure_ascii=False, default=str)
+    from linksim.scenario.writing import toml_text
 
-    lines = ["", "[channel]", 'model = "file"', *(f"{key} = {toml(value)}" for key, value in table.items())]
+    lines = ["", *toml_text({"channel": {"model": "file", **table}}).split("\n")]
     if not Path(table["path"]).is_absolute():
         lines[3] += "  # from the scenario's folder"
     for warning in warnings:

@@ -161,7 +161,8 @@ def test_a_run_warns_of_taps_until_axes_confirms_the_antennas():
         ("p qubo 0 3 3 1\n0 0 -1\n1 1 2\n2 2 -1\n0 2 3\n", "solve"),
         ("p qubo 0 200000 1 0\n0 0 -1\n", "solve"),
         ("snr_db,ber\n0,0.1\n5,0.01\n", "plot"),
-        ('[link]\ntx = 2\n[[detector]]\ntype = "zf"\n', "check"),
+        ("# Eb/N0 | FRA | BE | FE | BER | FER\n1.0 | 9 | 5 | 2 | 0.1 | 0.2\n", "plot"),
+        ("[link]\ntx = 2\n", "check"),
         ('{\n  "format": "qaoa-linksim angle table"}', "angles show"),
     ],
 )
