@@ -43,7 +43,8 @@ CHANNELS = {
 CASES = {model: {"channel": {"model": model, **options}} for model, options in CHANNELS.items()}
 FROM_SIONNA = {"tdl", "cdl", "umi", "uma", "rma"}
 CASES |= {
-    f"{model} native": {"channel": {**CASES[model]["channel"], "engine": "native"}} for model in FROM_SIONNA
+    f"{model} native": {"channel": {**CASES[model]["channel"], "engine": "native"}}
+    for model in sorted(FROM_SIONNA)
 }
 FROM_SIONNA |= {f"{model} native" for model in FROM_SIONNA}
 
