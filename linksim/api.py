@@ -34,7 +34,9 @@ class Results(RunData):
     """What a run found. It displays as a table in Jupyter.
 
     `rows`, `comparisons`, `thresholds` and `rows_by_shots` are the rows of its CSV files, as dictionaries in
-    which an empty cell is None. `warnings`, `notes`, `reused` and `directory` say how the run went.
+    which an empty cell is None. `warnings` are reasons to distrust some of the numbers, and `notes` what
+    else a reader should know. `reused` counts the points that were wholly in the store before the run, and
+    `directory` is its folder or None.
 
     >>> results = run({
     ...     "link": {"tx": 4},

@@ -36,6 +36,7 @@ REVISION = 1
 _NEGLIGIBLE, _LOWEST = 1e-3, 1e-18
 _MOST_LEVELS, _USUAL_EVALUATIONS = 100, 70
 _EXHAUSTIVE_SPINS = 15
+_FRAMES_BY_SPINS = ((12, 800), (16, 500), (20, 200))
 _rankings: dict[str, RealArray | None] = {}
 
 
@@ -58,10 +59,8 @@ def _sizes(curve: Curve, point: Point) -> tuple[int, int]:
     fitting = max(100, (1 << 22) // (normals_per_frame(point) or 1))
     if curve.detector.misses(point.link) is None:
         return min(1000, fitting), 0
-    spins = point.link.spins
-    return min(500, fitting), min(
-        800 if spins <= 12 else 500 if spins <= 16 else 200 if spins <= 20 else 60, fitting
-    )
+    for_misses = next((frames for spins, frames in _FRAMES_BY_SPINS if point.link.spins <= spins), 60)
+    return min(500, fitting), min(for_misses, fitting)
 
 
 def population(curve: Curve, point: Point, seed: int, number: int) -> Population:

@@ -7,9 +7,9 @@ from linksim.metrics import BER, FER
 from linksim.metrics.counts import Counts
 from linksim.metrics.statistics import FEWEST_POPULATIONS
 
-# Sound cases stay well clear of both; docs/studies/rare-events.md has their figures.
+# The cases that docs/studies/rare-events.md verifies stay well clear of both.
 _LARGEST_SHARE, _HIGHEST_CORRELATION = 0.5, 0.9
-_UNLIKELY = 1e-3
+_UNLIKELY, _BEYOND_REACH = 1e-3, 1e-16
 
 
 def warnings(counts: Counts, relative_width: float | None) -> list[str]:
@@ -20,7 +20,11 @@ def warnings(counts: Counts, relative_width: float | None) -> list[str]:
     if len(populations) < FEWEST_POPULATIONS:
         return [f"Not estimated, since max_evaluations allowed fewer than {FEWEST_POPULATIONS} populations"]
     if not (ber.is_estimated and fer.is_estimated):
-        return ["Not estimated, since the rates are below about 1e-18"]
+        is_stuck = max(one.neglected for one in populations) > _BEYOND_REACH
+        why = (
+            "the populations found no way to lower scores" if is_stuck else "the rates are below about 1e-18"
+        )
+        return [f"Not estimated, since {why}"]
     rates = np.array([one.rates[BER.name] for one in populations])
     # A draw's frames are wrong together at worst, and apart at best.
     hit = counts.tallies[FER.tally].all_groups_hit

@@ -1,5 +1,6 @@
 """Reasons to distrust some of a run's numbers."""
 
+import math
 from collections import Counter, defaultdict
 
 from detectors.facts import GUESSING
@@ -77,6 +78,8 @@ def _warnings(entry: StoredEntry, run: StoredRun) -> list[str]:
         "The device returned fewer shots than were asked for; missing_shots has their share": share.get(
             "missing_shots"
         ),
+        "Interpolation makes most of the error of ls, which the detector is not told, so those that rely on "
+        'noise_var suffer; try [receiver] covariance = "estimated"': _understates_its_error(entry),
         GUESSING: guessing_would_do(entry),
     }
     found = [warning for warning, applies in warnings.items() if applies]
@@ -85,6 +88,22 @@ def _warnings(entry: StoredEntry, run: StoredRun) -> list[str]:
         if entry.status == UNFINISHED
         else found + estimate_checks.warnings(counts, run.rare_events_width)
     )
+
+
+def _understates_its_error(entry: StoredEntry) -> bool:
+    """On a grid, `ls` reports only the noise of its pilots."""
+    about, error = entry.about, entry.counts.stats.get("channel_mse")
+    receiver = about.receiver_options
+    is_plain_ls = (
+        receiver.get("estimator", "ls") == "ls"
+        and receiver.get("covariance") != "estimated"
+        and receiver.get("adc_bits", "ideal") == "ideal"
+        and not receiver.get("noise_var_offset_db")
+    )
+    if not (error and is_plain_ls and "pilots_symbols" in about.settings):
+        return False
+    noise = 10 ** (-about.snr_db / 10) * (1 + 10 ** (about.settings.get("inr_db", -math.inf) / 10))
+    return bool(error.mean > 4 * noise)
 
 
 def _is_estimated(entry: StoredEntry) -> bool:

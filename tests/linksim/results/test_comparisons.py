@@ -160,3 +160,12 @@ def test_a_curve_is_compared_behind_its_own_receiver_or_else_with_the_first(scen
     assert {short(row["detector"]): short(row["reference"]) for row in results.comparisons} == references
     perfect, ls = results.rows[:2]
     assert (perfect["channel_mse"], ls["channel_mse"]) == (0, pytest.approx(0.4 / 8, rel=0.05))
+
+
+@pytest.mark.parametrize(("delay_spread_ns", "is_warned"), [(1, False), (600, True)])
+def test_ls_is_warned_of_where_interpolation_makes_its_error(scenario, delay_spread_ns, is_warned):
+    channel = {"model": "tdl", "engine": "native", "delay_spread_ns": delay_spread_ns, "ofdm_symbols": 2}
+    document = scenario(
+        channel=channel, pilots={"symbols": [0]}, sweep={"snr_db": 35}, receiver={"estimator": "ls"}
+    )
+    assert any("Interpolation" in one for one in linksim.run(document, workers=1).warnings) == is_warned
