@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 
 import linksim
+from linksim.execution.merge import merge
 from linksim.report import write_report
 from linksim.results import database
 
@@ -57,6 +58,14 @@ def read_csv(path):
 def sql(folder, statement, *values):
     with closing(sqlite3.connect(folder / database.FILE_NAME)) as connection, connection:
         return connection.execute(statement, values).fetchall()
+
+
+def assert_as_written(rows, written):
+    for row, expected in zip(rows, written, strict=True):
+        texts = {key: text for key, text in expected.items() if isinstance(row[key], str | None)}
+        assert {key: row[key] or "" for key in texts} == texts
+        numbers = {key: float(text) for key, text in expected.items() if key not in texts}
+        assert {key: float(row[key]) for key in numbers} == pytest.approx(numbers)
 
 
 def content(folder):
@@ -130,16 +139,31 @@ def test_a_store_of_format_2_opens_whole_and_can_be_extended(tmp_path, computed)
             if name == "thresholds":
                 # That end was extrapolated: this curve may cross beyond the sweep.
                 written[0]["gap_db_high"] = ""
-            for row, expected in zip(rows, written, strict=True):
-                texts = {key: text for key, text in expected.items() if isinstance(row[key], str | None)}
-                assert {key: row[key] or "" for key in texts} == texts
-                numbers = {key: float(text) for key, text in expected.items() if key not in texts}
-                assert {key: float(row[key]) for key in numbers} == pytest.approx(numbers)
+            assert_as_written(rows, written)
         sql(tmp_path, "DELETE FROM pairs")
     longer = linksim.load_scenario(fixture / "scenario.toml", ["stop.max_frames=130"])
     extended = run(longer, tmp_path)
     assert sum(computed) == 8 * 10
     assert extended.comparisons == run(longer).comparisons
+
+
+def test_a_store_of_format_3_opens_whole_and_its_shards_merge(tmp_path):
+    folder = shutil.copytree(HERE / "format-3", tmp_path / "stored")
+    for results in (
+        linksim.load_results(folder),
+        merge([folder / "shard-1", folder / "shard-2"], tmp_path / "all"),
+    ):
+        assert_as_written(results.rows, read_csv(folder / "results.csv"))
+        assert_as_written(results.comparisons, read_csv(folder / "comparison.csv"))
+        assert results.rows[1]["evidence"] == "estimated"
+        assert results.stored.entries[2].counts.histograms
+
+
+@pytest.mark.needs("ibm")
+def test_a_folder_of_format_3_runs_again_and_computes_nothing(tmp_path, computed):
+    folder = shutil.copytree(HERE / "format-3", tmp_path / "stored")
+    assert run(folder / "scenario.toml", folder).reused == 4
+    assert (computed, [path.name for path in folder.glob("*.toml")]) == ([], ["scenario.toml"])
 
 
 @pytest.fixture
