@@ -140,7 +140,7 @@ def _counting(run: StoredRun, records: Sequence[Record]) -> Iterator[str]:
             f"; for {_quoted(label for _, label in pairs)}, at {other}" for other, pairs in others.items()
         ]
         yield f"Each point ended at {rule}{first}{''.join(exceptions)}."
-    if any(entry.status == UNFINISHED for entry in run.entries):
+    if any(entry.status in (UNFINISHED, "shard", "budget") for entry in run.entries):
         yield "Some points have not reached that end yet."
     if run.target_ber:
         yield f"A curve ended once its BER was below {run.target_ber:g}."
