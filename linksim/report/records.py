@@ -225,3 +225,12 @@ def printable(text: str) -> str:
     if text.isprintable():
         return text
     return "".join("\ufffd" if unicodedata.category(mark) in _UNPRINTABLE else mark for mark in text)
+
+
+def quoted(labels: Iterable[str]) -> str:
+    return listed((f"“{label}”" for label in labels), "and")
+
+
+def listed(items: Iterable[str], word: str) -> str:
+    *others, last = list(dict.fromkeys(items)) or [""]
+    return f"{', '.join(others)} {word} {last}" if others else last

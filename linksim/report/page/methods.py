@@ -5,7 +5,7 @@ from typing import Any
 
 from detectors.facts import Fact
 from linksim.metrics.statistics import FEW_ERRORS
-from linksim.report.records import Link, Record, grouped, value_text
+from linksim.report.records import Link, Record, grouped, listed, quoted, value_text
 from linksim.results.runs import UNFINISHED, Description, StoredRun
 
 # Anything else goes by the name that it has in the scenario.
@@ -59,10 +59,10 @@ def methods_of(run: StoredRun, records: Sequence[Record]) -> str:
 def _link(run: StoredRun, curves: Sequence[Description]) -> Iterator[str]:
     scenario, links = run.scenario, [Link.of(about) for about in curves]
     version = f" {run.versions['qaoa-linksim']}" if "qaoa-linksim" in run.versions else ""
-    antennas = _listed((f"{link.tx} × {link.rx}" for link in links), "or")
+    antennas = listed((f"{link.tx} × {link.rx}" for link in links), "or")
     yield (
         f"We simulated a link of {antennas} transmit × receive antennas with "
-        f"{_listed((link.modulation_name for link in links), 'or')} in qaoa-linksim{version}, "
+        f"{listed((link.modulation_name for link in links), 'or')} in qaoa-linksim{version}, "
         f"with the seed {scenario['seed']}."
     )
     channel = {key: value for key, value in scenario["channel"].items() if _NEUTRAL.get(key) != value}
@@ -110,14 +110,14 @@ def _detectors(curves: Sequence[Description]) -> Iterator[str]:
     for alike in grouped(curves, table).values():
         facts = ({str(key): about.facts.get(key) for key in _METHOD_FACTS} for about in alike)
         kind, options = alike[0].type, _gathered(map(own, alike))
-        remarks = [f"{key}: {_listed(values, 'or')}" for key, values in _gathered(facts).items()]
+        remarks = [f"{key}: {listed(values, 'or')}" for key, values in _gathered(facts).items()]
         if not alike[0].family.startswith(kind):
-            remarks.append(f"labelled {_quoted(about.family for about in alike)}")
+            remarks.append(f"labelled {quoted(about.family for about in alike)}")
         named.append(_DETECTORS.get(kind, kind) + _bracketed(options, *remarks))
     if len(named) == 1:
         yield f"The detector was {named[0]}."
     else:
-        yield f"The detectors, which all saw the same frames, were {_listed(named, 'and')}."
+        yield f"The detectors, which all saw the same frames, were {listed(named, 'and')}."
     timed = {about.traits.timed for about in curves}
     if "simulation" in timed and "jobs" not in timed:
         yield "All circuits were simulated."
@@ -126,18 +126,18 @@ def _detectors(curves: Sequence[Description]) -> Iterator[str]:
 def _counting(run: StoredRun, records: Sequence[Record]) -> Iterator[str]:
     def limits(table: Mapping[str, Any]) -> str:
         units = "codewords" if run.is_coded else "frames"
-        return _listed(
+        return listed(
             (text.format(table[key], units=units) for key, text in _LIMITS.items() if table.get(key)), "or"
         )
 
     if inexact := [one.label for one in records if one.row.get("budget_exhausted")]:
-        yield f"On some frames {_quoted(inexact)} ran out of nodes, and may have missed the ML vector."
+        yield f"On some frames {quoted(inexact)} ran out of nodes, and may have missed the ML vector."
     if rule := limits(stop := run.scenario["stop"]):
         first = ", whichever came first" * (" or " in rule)
         own = [(limits(stop | one), one["label"]) for one in run.scenario.get("detector", [])]
         others = grouped((pair for pair in own if pair[0] != rule), lambda pair: pair[0])
         exceptions = [
-            f"; for {_quoted(label for _, label in pairs)}, at {other}" for other, pairs in others.items()
+            f"; for {quoted(label for _, label in pairs)}, at {other}" for other, pairs in others.items()
         ]
         yield f"Each point ended at {rule}{first}{''.join(exceptions)}."
     if any(entry.status in (UNFINISHED, "shard", "budget") for entry in run.entries):
@@ -182,12 +182,3 @@ def _settings(options: Mapping[str, Any]) -> str:
 def _bracketed(options: Mapping[str, Any], *remarks: str) -> str:
     inside = "; ".join(filter(None, [_settings(options), *remarks]))
     return f" ({inside})" if inside else ""
-
-
-def _quoted(labels: Iterable[str]) -> str:
-    return _listed((f"“{label}”" for label in labels), "and")
-
-
-def _listed(items: Iterable[str], word: str) -> str:
-    *others, last = list(dict.fromkeys(items)) or [""]
-    return f"{', '.join(others)} {word} {last}" if others else last

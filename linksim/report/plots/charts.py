@@ -9,7 +9,7 @@ from linksim.report.plots.line_styles import Factors, LineStyle, styles_for
 from linksim.report.plots.panels import ANTENNAS, Fixed, is_chosen, joined_along, panels_of
 from linksim.report.plots.regrouping import by_receiver, by_time
 from linksim.report.quantities import DEVICE_TIME, is_rate
-from linksim.report.records import Record, grouped, is_number, title_of, value_text
+from linksim.report.records import Record, grouped, is_number, quoted, title_of, value_text
 from linksim.results.runs import UNFINISHED
 
 MAX_PANELS = 12
@@ -99,7 +99,7 @@ def chart_of(records: Sequence[Record], x: str, y: str, max_panels: int = MAX_PA
     if any(record.row.get("status") == UNFINISHED for record in records):
         notes.append("The run is not finished.")
     if x == DEVICE_TIME and (untimed := [one.label for one in records if one.estimate(y) and not one.row[x]]):
-        notes.append(f"No device time is known for {'; '.join(dict.fromkeys(untimed))}.")
+        notes.append(f"No device time is known for {quoted(untimed)}.")
     words = title_of(records), ", ".join(shared)
     chart = Chart(*words, x, y, panels, legend, " ".join(notes), "", categories, factors)
     return replace(chart, key=_key_to(chart))
@@ -122,7 +122,7 @@ def measured_only(chart: Chart) -> Chart:
     if panels == chart.panels or not any(trace.points for trace in rest.traces):
         return chart
     drawn = {trace.label for trace in rest.traces}
-    lost = "; ".join(label for label, _ in chart.legend if label not in drawn)
+    lost = quoted(label for label, _ in chart.legend if label not in drawn)
     left_out = f"Other {LEFT_OUT.lower()}" if any(one.is_estimated for one in rest.estimates) else LEFT_OUT
     key = f"{_key_to(rest)} {left_out}" + f" That is every point of {lost}." * bool(lost)
     return replace(rest, legend=tuple(entry for entry in chart.legend if entry[0] in drawn), key=key.strip())

@@ -160,9 +160,10 @@ def limit(axis: Axis, limits: Limits, name: str) -> None:
 def fine_grid(axes: Axes) -> list[float]:
     """Where a logarithmic y axis has faint lines. They are no ticks, each of which would be slow to draw."""
     low, high = axes.get_ylim()
-    if axes.get_yscale() != "log" or high / 10**_MAX_DECADE_TICKS > low or not rcParams["axes.grid"]:
+    if axes.get_yscale() != "log" or high / 100**_MAX_DECADE_TICKS > low or not rcParams["axes.grid"]:
         return []
-    lines = ticker.LogLocator(subs=range(2, 10), numticks=2 * _MAX_DECADE_TICKS).tick_values(low, high)
+    steps = [1] if high / 10**_MAX_DECADE_TICKS > low else range(2, 10)
+    lines = ticker.LogLocator(subs=steps, numticks=2 * _MAX_DECADE_TICKS).tick_values(low, high)
     return [float(line) for line in lines if low < line < high]
 
 

@@ -39,7 +39,7 @@ def test_circuits_stand_at_their_device_time_and_others_at_their_measured_time(t
         "swept": rows("swept", COLUMN),
         "tracked": tracked,
     }
-    assert chart.footnote == "No device time is known for ideal."
+    assert chart.footnote == "No device time is known for “ideal”."
 
 
 def test_the_report_lists_the_device_times(timed):

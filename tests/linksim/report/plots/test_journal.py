@@ -61,7 +61,7 @@ def test_a_curve_that_is_left_out_whole_is_named(simulate):
         "random", "sphere", sweep={"snr_db": [40, 50]}, link={"tx": 14}, stop={"max_frames": 50}
     )
     drawn = figure([results], style="ieee", labels={"sphere": "ML"})
-    assert drawn.caption.endswith("That is every point of ML.")
+    assert drawn.caption.endswith("That is every point of “ML”.")
     assert [text.get_text() for text in drawn.subfigs[0].legends[0].get_texts()] == ["random"]
 
 
