@@ -48,7 +48,7 @@ def row(depth: int) -> list[object]:
 
 def main() -> None:
     header = ["p", "mimo_limit", "one sum", "the plain sum in NumPy", "ratio", "difference"]
-    harness.table("The theory of the real link", header, map(row, (4, 8, 10, 12, 14)))
+    harness.table("The theory of the real link", header, map(row, (8, 12, 14)))
 
 
 if __name__ == "__main__":

@@ -120,9 +120,9 @@ def mimo_over_trained(rx: int, snr_db: float, count: int) -> list[object]:
 def theory_of_the_real_link() -> None:
     links = [(24, 24, "bpsk"), (24, 48, "bpsk"), (24, 16, "bpsk"), (12, 12, "qpsk"), (12, 18, "qpsk")]
     harness.table(
-        "⟨C⟩/n² at n = 24, p = 4 and SNR 15, with the angles of mimo",
+        "⟨C⟩/n² at p = 4 and SNR 15, with the angles of mimo",
         ["modulation", "rx×tx", "frames", "mimo_limit", "simulated", "difference"],
-        (against_the_limit(*link, 100) for link in links),
+        [*(against_the_limit(*link, 100) for link in links), against_the_limit(12, 8, "bpsk", 2000)],
     )
     harness.table(
         "Geometric mean of p_ml, mimo over trained (n = 20)",

@@ -1,6 +1,6 @@
 """The fits and tables of docs/studies/paper.md, from the result files in docs/results.
 
-    python examples/paper_study.py [--frames N] [--plot FILE]
+    python examples/paper_study.py [--frames N] [--depth P] [--plot FILE]
 
 ± is one standard error, which for a fit is propagated from those of its points. Ranges are 95% intervals.
 """
@@ -15,9 +15,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import angle_tables
+from angle_tables.extrapolation import extrapolated_entries
 
 RESULTS = Path(__file__).parent.parent / "docs/results"
 SNR, SHOTS, DEPTHS = 15, 4096, (1, 2, 3, 4)
+SNR_DB = 10 * np.log10(SNR)
 PAPER_LARGEST = {0.9995: ("16", "18", "23", "28"), 0.9967: ("18", "22", "28", "–")}
 Figures = dict[str, Any]
 
@@ -115,14 +117,18 @@ def exponents(curves: list[list[Figures]]) -> None:
     compared = []
     for depth, one in zip(DEPTHS, curves, strict=True):
         angles, at_25 = (
-            published.lookup(depth, 10 * np.log10(SNR), 25, 25),
+            published.lookup(depth, SNR_DB, 25, 25),
             [row for row in one if row["tx"] == 25],
         )
         measured = f"{at_25[0]['mean_cost'] / 625:.3f} ± {error(at_25, 'mean_cost')[0] / 625:.3f}"
-        compared.append(
-            [depth, f"{angle_tables.sk_energy(angles.gamma, angles.beta, *variances):.3f}", measured]
-        )
-    table("The SK energy against the link's mean cost", ["p", "Ṽ_p", "⟨C⟩/n² at n = 25"], compared)
+        model = angle_tables.sk_energy(angles.gamma, angles.beta, *variances)
+        limit = angle_tables.mimo_limit(angles.gamma, angles.beta, SNR_DB).cost
+        compared.append([depth, f"{model:.3f}", f"{limit:.3f}", measured])
+    table(
+        "Both theories against the link's mean cost",
+        ["p", "Ṽ_p", "`mimo_limit`", "⟨C⟩/n² at n = 25"],
+        compared,
+    )
 
 
 def largest_size(rows: list[Figures], target: float, allowance: float = 0.0) -> int:
@@ -146,61 +152,87 @@ def largest_sizes(curves: list[list[Figures]]) -> None:
     table("The largest n that reaches r*", ["r*", "", *(f"p = {p}" for p in DEPTHS)], rows)
 
 
-def chi(rows: list[Figures], size: int = 20) -> float:
-    """The paper's (42), at one size."""
-    (row,) = (row for row in rows if row["tx"] == size)
-    return float(
-        (row["mean_cost_var"] + row["shot_variance"]) * size / (row["mean_cost"] - row["true_cost"]) ** 2
-    )
+def angles_of(name: str, depth: int) -> angle_tables.Angles:
+    """Those of a shipped table, or of the two further ways to take the SK theory to depth 14."""
+    if name == "SK, optimised":
+        found = angle_tables.load(RESULTS / "paper-sk-optimised.json")
+    elif name == "SK, extrapolated from 7":
+        entries = angle_tables.load(RESULTS / "paper-sk-optimised.json").entries[:7]
+        found = angle_tables.AngleTable(
+            name, extrapolated_entries(angle_tables.AngleTable(name, entries), depth)
+        )
+    else:
+        found = angle_tables.load(name)
+    return found.lookup(depth, SNR_DB, 25, 25)
 
 
-def decay(rows: list[Figures]) -> tuple[Any, Any]:
-    """The line through log₂ of the geometric mean of p_ml against n."""
-    return line(column(rows, "tx"), column(rows, "log_p_ml") / np.log(2), error(rows, "log_p_ml") / np.log(2))
+def decay(rows: list[Figures], *, is_geometric: bool) -> str:
+    """The bits that the mean of p_ml loses with each further spin."""
+    if is_geometric:
+        logs, errors = column(rows, "log_p_ml"), error(rows, "log_p_ml")
+    else:
+        logs, errors = np.log(column(rows, "p_ml")), error(rows, "p_ml") / column(rows, "p_ml")
+    fit, covariance = line(column(rows, "tx"), logs / np.log(2), errors / np.log(2))
+    return f"{-fit[0]:.3f} ± {np.sqrt(covariance[0, 0]):.3f}"
 
 
-def conjecture_two(curves: list[list[Figures]], deeper: dict[str, list[Figures]]) -> None:
-    # A curve that still reaches the target at its last size gives only a lower bound.
-    fitted = [one for one in curves if largest_size(one, 0.9995) < one[-1]["tx"]]
-    sizes = [largest_size(one, 0.9995) for one in fitted]
-    slope, intercept = np.polyfit([chi(one) for one in fitted], sizes, 1)
-    # A curve leaves ML where its shots expect this many hits on the ML solution in a typical frame.
-    hits = np.mean(
-        [np.log2(SHOTS) + np.polyval(decay(one)[0], size) for one, size in zip(fitted, sizes, strict=True)]
-    )
-    print(
-        f"\nConjecture 2: n_max = {intercept:.1f} + {slope:.2f}·χ(p). Hits expected at n_max: {2**hits:.0f}."
-    )
+def conjecture_two(simulated: dict[tuple[str, int], list[Figures]], deepest: int) -> None:
+    further = [("SK, extrapolated from 7", 14), ("SK, optimised", 14)]
+    limits = {}
+    for name, depth in [*simulated, *further]:
+        if depth <= deepest:
+            angles = angles_of(name, depth)
+            limits[name, depth] = angle_tables.mimo_limit(angles.gamma, angles.beta, SNR_DB)
 
-    def row(name: str, rows: list[Figures]) -> list[object]:
-        fit, covariance = decay(rows)
-        rate = f"{-fit[0]:.3f} ± {np.sqrt(covariance[0, 0]):.3f}"
-        by_decay = (hits - np.log2(SHOTS) - fit[1]) / fit[0]
-        shots = [
-            f"{2 ** -np.polyval(fit, size):.0e}".replace("e+0", "e").replace("e+", "e")
-            for size in (50, 100, 300)
-        ]
+    def checked(name: str, depth: int) -> list[object]:
+        rows, rate = simulated[name, depth], limits[name, depth].bits_lost_per_spin
+        factor = column(rows, "p_ml") * 2 ** (rate * column(rows, "tx"))
+        slopes = (decay(rows, is_geometric=kind) for kind in (False, True))
+        sizes = f"{rows[0]['tx']:g} to {rows[-1]['tx']:g}"
         return [
-            name,
-            f"{chi(rows):.0f}",
-            f"{intercept + slope * chi(rows):.0f}",
-            rate,
-            f"{by_decay:.0f}",
-            *shots,
+            f"`{name}`",
+            depth,
+            sizes,
+            f"{rate:.3f}",
+            *slopes,
+            f"{factor.min():.2f} to {factor.max():.2f}",
         ]
 
-    named = {**{f"published, p = {p}": one for p, one in zip(DEPTHS, curves, strict=True)}, **deeper}
-    header = [
-        "angles",
-        "χ",
-        "n_max by χ",
-        "bits of `p_ml` lost a spin",
-        "n_max by `p_ml`",
-        "shots, n = 50",
-        "100",
-        "300",
-    ]
-    table("Conjecture 2 against the decay of p_ml", header, (row(*item) for item in named.items()))
+    def predicted(name: str, depth: int) -> list[object]:
+        limit = limits[name, depth]
+        rate = limit.bits_lost_per_spin
+        hits = (
+            f"{float(f'{SHOTS * 2 ** (-rate * size):.2g}'):g}".replace("e-0", "e-")
+            for size in (100, 200, 300)
+        )
+        label = name if " " in name else f"`{name}`"
+        figures = f"{limit.cost / -2:.3f}", f"{limit.shot_ber:.1%}", f"{rate:.4f}"
+        return [label, depth, *figures, *hits, f"{np.log2(SHOTS) / rate:.0f}"]
+
+    table(
+        "The bits lost a spin",
+        ["angles", "p", "n", "theory", "mean `p_ml`", "geometric mean", "c"],
+        (checked(*key) for key in simulated if key in limits),
+    )
+    table(
+        "Large links by the theory",
+        [
+            "angles",
+            "p",
+            "r",
+            "a shot's BER",
+            "bits lost a spin",
+            "hits, n = 100",
+            "200",
+            "300",
+            "n for one hit",
+        ],
+        (
+            predicted(*key)
+            for key in sorted(limits, key=lambda key: (key[1], -limits[key].bits_lost_per_spin))
+            if key[1] in (4, 14)
+        ),
+    )
 
 
 def depth_one(frames: int) -> None:
@@ -254,6 +286,9 @@ def plot(named: dict[str, list[Figures]], path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--frames", type=int, default=100, help="for the exact p = 1 expectation")
+    parser.add_argument(
+        "--depth", type=int, default=14, help="leave deeper circuits out of the theory's tables"
+    )
     parser.add_argument("--plot", type=Path, help="draw r* and p_ml against n into this file")
     options = parser.parse_args()
     sizes, depths = (
@@ -261,16 +296,17 @@ def main() -> None:
         read("paper-depths.csv"),
     )
     curves = [curve(sizes, "published", depth) for depth in DEPTHS]
-    chosen = [("sk", 7), ("sk", 14), ("trained", 4), ("trained", 14)]
-    deeper = {f"{angles}, p = {depth}": curve(depths, angles, depth) for angles, depth in chosen}
+    simulated = {("published", depth): one for depth, one in zip(DEPTHS, curves, strict=True)}
+    for key in (("sk", 7), ("sk", 14), ("trained", 4), ("trained", 14), ("mimo", 4), ("mimo", 14)):
+        simulated[key] = curve(depths, *key)
     error_rates()
     exponents(curves)
     largest_sizes(curves)
-    conjecture_two(curves, deeper)
+    conjecture_two(simulated, options.depth)
     depth_one(options.frames)
     if options.plot:
         plot(
-            {**{f"published, p = {p}": one for p, one in zip(DEPTHS, curves, strict=True)}, **deeper},
+            {f"{name}, p = {depth}": rows for (name, depth), rows in simulated.items() if name != "trained"},
             options.plot,
         )
 

@@ -16,6 +16,8 @@ def test_the_papers_page_shows_what_its_result_files_give(tmp_path):
         ROOT / "examples/paper_study.py",
         "--frames",
         "2",
+        "--depth",
+        "7",
         "--plot",
         tmp_path / "sizes.png",
     ]

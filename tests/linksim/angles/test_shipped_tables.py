@@ -102,3 +102,9 @@ def test_a_smaller_run_of_that_command_comes_close_to_the_shipped_table(name, mo
         for table in (tmp_path / "again.json", name)
     )
     assert again == pytest.approx(shipped, abs=0.15)
+
+
+def test_angles_from_theory_alone_are_nearly_as_good_as_trained_ones_at_20_spins():
+    batch = fresh_batch(20, 20, 11.76, "bpsk", 40)
+    gains = log_p_ml(batch, depth=4, angles="mimo") - log_p_ml(batch, depth=4, angles="trained")
+    assert np.exp(gains.mean()) > 0.95
