@@ -24,6 +24,8 @@ class Ledger:
         self.lower_snr: Ledger | None = None
         self.reused_frames = 0
         """Of those counted, how many an earlier run computed."""
+        self.seconds = 0.0
+        """Spent so far, on one core."""
         self._all_reused, self._verdict, self._limit = True, UNFINISHED, plan.max_frames
         self._begin()
 
@@ -75,6 +77,7 @@ class Ledger:
         while not self.finished and self._position in self._ahead:
             counts, is_old = self._ahead.pop(self._position)
             self._add(counts)
+            self.seconds += counts.seconds + sum(one.seconds for one in counts.populations)
             self.reused_frames += counts.frames * is_old
             self._all_reused &= is_old
             stop = self._position + (counts.frames or 1)

@@ -26,6 +26,7 @@ class Scheduler:
     def __init__(self, scenario: Scenario, series: list[Series], store: Store, journal: Path | None) -> None:
         self._series, self._store, self._journal = series, store, journal
         self._open = list(series)
+        self._has_remote = any(one.workload.remote for one in series)
         self._count_here = ChunkCounter(scenario)
         self._running: dict[Future[Outcome], tuple[Series, Chunk]] = {}
         self._saved: dict[int, tuple[str, int, int]] = {}
@@ -73,13 +74,14 @@ class Scheduler:
 
     def _submit(self, pool: Pool) -> bool:
         """Hand out chunks while cores are free. False once all series have ended."""
-        while due := self.due(_SERIES_IN_TURN + pool.cores()):
+        while True:
             running = list(self._running.values())
             local = [chunk.threads for series, chunk in running if not series.workload.remote]
-            busy, has_remote = sum(local), len(local) < len(running)
+            busy, remote_is_free = sum(local), self._has_remote and len(local) == len(running)
             # A chunk in the queue keeps workers from waiting for this process. Large states leave no room.
-            slots = pool.cores() + (pool.spare_chunks if busy == len(local) else 0)
-            due = [one for one in due if (not has_remote if one.workload.remote else busy < slots)]
+            core_is_free = busy < pool.cores() + (pool.spare_chunks if busy == len(local) else 0)
+            due = self.due(_SERIES_IN_TURN + pool.cores()) if core_is_free or remote_is_free else []
+            due = [one for one in due if (remote_is_free if one.workload.remote else core_is_free)]
             if not due:
                 break
             # Idle series first, as chunks ahead of a stopping rule may be wasted. Then all fill in evenly.

@@ -96,11 +96,6 @@ class Series(Ledger):
         if chunk.is_population == self.is_estimating:
             self._take(chunk.start, counts, False)
 
-    @property
-    def seconds(self) -> float:
-        """Spent so far, on one core."""
-        return self.counts.seconds + sum(one.seconds for one in self.counts.populations)
-
     def frames_left(self) -> float:
         """Until the counting probably ends, judging by the errors so far."""
         if self.finished or self.is_estimating:
