@@ -32,7 +32,10 @@ _SETTING = _MANY.format(
 )
 _ROW_NUMBER = "index|idx|id|no|row|unnamed0"
 # What is counted or timed at each point, and so never tells curves apart.
-_OUTCOME = re.compile(r"err(or)?s|(bit|symbol|frame|block|packet|trial|sample)s$|count|time|seconds|elapsed")
+_OUTCOME = re.compile(
+    _MANY.format("(bit|symbol|frame|block|packet|trial|sample)s")
+    + "|.*(err(or)?s|errorcount|seconds|elapsed).*|count|(run|sim|simulation|cpu|wall)?time(m?s|sec|stamp)?"
+)
 
 # The longest first, since "coded BER" holds "BER".
 _RATES = {
@@ -47,6 +50,8 @@ _INTERVAL = {"ci", "conf", "confidence", "interval", "halfwidth", "half", "margi
 _SPREAD = {"std", "sd", "stdev", "stddev", "standard", "deviation", "sigma", "var", "variance"}
 _SPREAD |= {"stderr", "sem", "se", "err", "error", "uncertainty", "rel", "relative", "pm", "±", "+-", "+/-"}
 _FILLERS = {"of", "bound", "limit", "width", "dev", "bar", "bars", "pct", "percent"}
+_FILLERS |= {"wilson", "clopper", "pearson", "cp", "binomial", "bootstrap"}
+_SURE = {"ci", "confidence", "halfwidth", "std", "stdev", "stddev", "stderr"}
 # In a heading these may as well name a curve: a union bound, a sphere decoder, state evolution.
 _AMBIGUOUS = {*_ENDS, "sd", "se"} - {"low", "high", "lcl", "ucl"}
 
@@ -75,8 +80,8 @@ class Columns:
 
 
 def columns_of(headings: list[str], may_be_rates: list[bool]) -> Columns:
-    """`may_be_rates` tells the columns that hold nothing but numbers."""
-    bare = [re.sub(r"[\W_]", "", heading.lower().replace("₀", "0")) for heading in headings]
+    """`may_be_rates` tells the columns that do not hold text."""
+    bare = list(map(_bare, headings))
     left = list(range(len(headings)))
 
     def take(pattern: str) -> list[int]:
@@ -91,7 +96,7 @@ def columns_of(headings: list[str], may_be_rates: list[bool]) -> Columns:
     parts = {
         k: _rate_and_rest(headings[k]) for k in left if headings[k] and not re.fullmatch(_ROW_NUMBER, bare[k])
     }
-    parts = {k: part for k, part in parts.items() if not _is_outcome(*part)}
+    parts = {k: part for k, part in parts.items() if not _OUTCOME.fullmatch(_bare(part[1]))}
     is_guess = not any(rate for rate, _ in parts.values())
     rates = [
         RateColumn(k, rate or BER, rest)
@@ -115,12 +120,8 @@ def columns_of(headings: list[str], may_be_rates: list[bool]) -> Columns:
     )
 
 
-def _is_outcome(rate: ErrorRate | None, rest: str) -> bool:
-    """A curve may be called "BER, 3 bits" or "BER time-varying", but not "BER errors"."""
-    bare = re.sub(r"[\W_]", "", rest.lower())
-    return bool(
-        _OUTCOME.fullmatch(bare) if rate else _OUTCOME.search(bare) and not re.search("adc|per", bare)
-    )
+def _bare(heading: str) -> str:
+    return re.sub(r"[\W_]", "", heading.lower().replace("₀", "0"))
 
 
 def _check_noise(noise: dict[str, list[int]], headings: list[str], bare: list[str]) -> None:
@@ -172,10 +173,11 @@ def _attach_uncertainties(
         alike = [one for one in rates if not marks[one.position] and parts[k][0] in (None, one.rate)]
         named = [one for one in alike if curve_of(one.position) == curve_of(k)]
         # A bare "std" belongs to the rate before it.
-        nearest = [one for one in alike if one.position < k][-1:] if not curve_of(k) else []
-        if fitting := (
-            nearest + named if parts[k][0] is None else named + nearest * marks[k].isdisjoint(_AMBIGUOUS)
-        ):
+        before = [one for one in alike if one.position < k][-1:]
+        if not curve_of(k) and parts[k][0] is None:
+            named = before + named
+        is_plain = marks[k] & _SURE or not (curve_of(k) or marks[k] & _AMBIGUOUS)
+        if fitting := named + (before if is_plain else []):
             owners[k] = fitting[0]
     spreads = set()
     for k, owner in owners.items():
