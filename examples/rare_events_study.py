@@ -176,9 +176,12 @@ def coverage(cases: dict[str, Known], seeds: int = 200) -> None:
     table(f"{seeds} seeds", header, (line(*case) for case in cases.items()))
 
 
-def floors() -> None:
-    def circuit(spins: int, **options: Any) -> Tables:
-        return link(spins, spins, "bpsk", "gaussian", FLOOR_SNR_DB, {"type": "qaoa", **options})
+def floor_cells(angles: str, spins: int) -> list[str]:
+    """The BER of plain QAOA with each number of `SHOTS`."""
+
+    def circuit(shots: int, **options: Any) -> Tables:
+        detector = {"type": "qaoa", "angles": angles, "shots": shots, **options}
+        return link(spins, spins, "bpsk", "gaussian", FLOOR_SNR_DB, detector)
 
     def text(row: dict[str, Any]) -> str:
         found = BER.from_row(row)
@@ -186,29 +189,20 @@ def floors() -> None:
         spread = f" ± {(found.high - found.low) / 2 / found.value:.0%}" if found.is_measured else ""
         return rate_text(found) + spread
 
-    def small(angles: str, spins: int) -> Iterator[str]:
-        rules = {"stop": {"max_frames": 10_000, "frame_errors": 200}, "rare_events": {"relative_width": 1}}
-        for shots in SHOTS:
-            yield (
-                text(row_of(circuit(spins, angles=angles, shots=shots) | rules))
-                if 2 * shots < 2**spins
-                else ""
-            )
+    if frames := LARGE.get((angles, spins)):
+        results = linksim.run(
+            circuit(SHOTS[-1], track_shots=True) | {"stop": {"max_frames": frames}}, workers=1
+        )
+        return [text(row) for row in results.rows_by_shots if row["shots"] in SHOTS]
+    rules = {"stop": {"max_frames": 10_000, "frame_errors": 200}, "rare_events": {"relative_width": 1}}
+    return [text(row_of(circuit(shots) | rules)) if 2 * shots < 2**spins else "" for shots in SHOTS]
 
-    def large(angles: str, spins: int) -> Iterator[str]:
-        document = circuit(spins, angles=angles, shots=SHOTS[-1], track_shots=True)
-        results = linksim.run(document | {"stop": {"max_frames": LARGE[angles, spins]}}, workers=1)
-        return (text(row) for row in results.rows_by_shots if row["shots"] in SHOTS)
 
-    cases = sorted(
-        [*((angles, spins) for angles in ("published", "trained") for spins in (8, 12, 16)), *LARGE]
-    )
-    rows = ([*case, *(large if case in LARGE else small)(*case)] for case in cases)
-    table(
-        f"BER of plain QAOA at {FLOOR_SNR_DB} dB",
-        ["angles", "qubits", *(f"{shots} shots" for shots in SHOTS)],
-        rows,
-    )
+def floors() -> None:
+    small = [(angles, spins) for angles in ("published", "trained") for spins in (8, 12, 16)]
+    header = ["angles", "qubits", *(f"{shots} shots" for shots in SHOTS)]
+    rows = ([*case, *floor_cells(*case)] for case in sorted([*small, *LARGE]))
+    table(f"BER of plain QAOA at {FLOOR_SNR_DB} dB", header, rows)
 
 
 def main() -> None:
