@@ -6,10 +6,11 @@ import warnings
 
 import linksim
 from benchmarks.harness import duration, processor, table
+from detectors.base import machine
 
 # The circuits of Gulbahar's paper on their floor, where the error rates are near 1e-8.
 CIRCUIT, SNR_DB = {"type": "qaoa", "angles": "published", "depth": 4, "shots": 4096}, 30
-COUNTED_FRAMES = 60_000
+COUNTED_FRAMES = 50_000
 # Counting n wrong frames gives ±1.96/√n at best. Bursts of bit errors make the BER's interval wider.
 WRONG_FRAMES = (1.96 / 0.25) ** 2
 
@@ -31,8 +32,8 @@ def main() -> None:
         return results, time.perf_counter() - began
 
     timed(1, rare_events={"max_evaluations": 1000})  # Compiles.
-    # The difference leaves out the start of the workers, which only the estimate is charged with.
-    per_frame = (timed(COUNTED_FRAMES * 3 // 2)[1] - timed(COUNTED_FRAMES // 2)[1]) / COUNTED_FRAMES
+    # Counting is credited with all cores, and only the estimate is charged with starting the workers.
+    per_frame = timed(COUNTED_FRAMES)[0].series[0].counts.seconds / COUNTED_FRAMES / machine.cores()
     results, seconds = timed(1000, rare_events={"relative_width": 0.5})
     (row,), populations = results.rows, results.series[0].counts.populations
     counting = WRONG_FRAMES / row["fer"] * per_frame
