@@ -65,7 +65,7 @@ def _clusters(letter: str) -> tuple[RealArray, RealArray]:
 
 def uniforms_per_draw(letter: str) -> int:
     """Four phases and three couplings for each ray."""
-    return 7 * _clusters(letter)[0][0].size
+    return 7 * RAYS * len(profile_of("CDL", letter).delays)
 
 
 def clustered_rays(letter: str, uniforms: RealArray, power: float) -> Rays:
