@@ -60,9 +60,20 @@ def repeatable(row):
     return {key: row[key] for key in keys if key not in loose}
 
 
-def unbiased(row, *others):
+def unused_options(row):
+    """The releases wrote these although they did not apply."""
+    if row.get("sweeps") or row.get("inner") == "exact":
+        yield "shots"
+    if row.get("inner") not in (None, "qaoa"):
+        yield "depth"
+    if row.get("max_qubits") and row["bits"] <= row["frames"] * row["max_qubits"]:
+        yield "rounds"
+
+
+def corrected(row, *others):
     left_out = (*BIASED, *others) if row["detector"].startswith(CORRECTED) else ()
-    return {key: value for key, value in row.items() if key not in left_out}
+    kept = {key: value for key, value in row.items() if key not in left_out}
+    return kept | {key: None for key in unused_options(row) if key in row}
 
 
 def jobs(folder):
@@ -100,7 +111,7 @@ def test_running_a_stored_scenario_again_computes_nothing(release, name, run, tm
     # The next test compares what is simulated again, in single precision.
     again = ("seconds_per_frame", "noiseless_relative_cost_error")
     expected = RELEASES[release][name]
-    rows = [unbiased(row, *again) for row in expected["rows"]]
+    rows = [corrected(row, *again) for row in expected["rows"]]
     for row, identity in zip(rows, expected["identities"], strict=True):
         if expected["identities"].count(identity) > 1:  # Each row timed it, and the store kept one time.
             del row["seconds_per_frame"]
@@ -122,6 +133,6 @@ def test_a_fresh_run_gives_the_labels_identities_and_figures_and_submits_no_stor
             assert row["mean_cost"] != pytest.approx(old["mean_cost"], rel=1e-4)
     assert identities == expected["identities"]
     # The state vector is single precision. Counts are compared exactly.
-    rows = [unbiased(repeatable(row)) for row in expected["rows"]]
+    rows = [corrected(repeatable(row)) for row in expected["rows"]]
     assert_rows_hold(results.rows, rows, rel=5e-5, abs=5e-5)
     assert jobs(tmp_path) == before
