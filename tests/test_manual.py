@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import linksim
+from tests.needs import require
 
 ROOT = Path(__file__).parent.parent
 PACKAGES = ("angle_tables", "detectors", "linksim")
@@ -70,6 +71,7 @@ def test_a_pages_examples_run(page, tmp_path, monkeypatch):
         exec(compile(code, f"{page.name}, example {number}", "exec"), namespace)
     for text in blocks(page, "toml"):
         if "link" in tomllib.loads(text):
+            require(*["llvm"] * ("raytraced" in text))
             assert linksim.load_scenario(tomllib.loads(text)).curves
 
 

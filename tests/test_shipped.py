@@ -4,6 +4,7 @@ import pytest
 
 import linksim
 from linksim.scenario.source import shipped_scenarios
+from tests.needs import require
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::detectors.DetectorWarning", "ignore::angle_tables.TableWarning"
@@ -15,6 +16,7 @@ SMALLER = {"munich": ["channel.drops=24", "channel.rays=1e4"]}
 
 @pytest.mark.parametrize("name", shipped_scenarios())
 def test_a_shipped_scenario_runs(name):
+    require(*["llvm"] * (name in SMALLER))
     document = linksim.load_scenario(name, SMALLER.get(name, ())).resolved
     ((unit, values),) = document["sweep"].items()
     document["sweep"], document["stop"] = {unit: values[-1]}, {"max_frames": 2}
