@@ -221,7 +221,7 @@ def test_the_command_that_a_warning_recommends_makes_a_table_that_fits(options, 
     frames = h.sum(axis=2), h, 3 * 10**-3.8, "qpsk"
     with pytest.warns(angle_tables.TableWarning) as caught:
         detectors.QAOA(depth=1, **options).detect(*frames)
-    command = re.search("`linksim angles (.*)`", str(caught[0].message))[1]
+    command = re.search("`linksim angles (.*)`", str(caught.pop(angle_tables.TableWarning).message))[1]
     links = links or "--set link.rx=80 --set sweep.snr_db=[-14,-11]"
     run(f"{command} link.toml --out mine.json --depth 1 --frames 16 {links}")
     found = detectors.QAOA(depth=1, angles="mine.json", **options).detect(*frames)
