@@ -92,7 +92,7 @@ LARGE, NOISY = NOISELESS | WITHOUT_CIRCUITS, ON_DEVICES | WITHOUT_CIRCUITS
 PARTS = {
     **{
         f"large-{n}": Part(f"{n} × {n}", n, frames, LARGE)
-        for n, frames in ((64, 3000), (128, 1200), (256, 400))
+        for n, frames in ((64, 3000), (128, 1200), (256, 300))
     },
     "large-16qam": Part("32 × 32 16-QAM", 32, 1500, LARGE, 18, "16qam", {"model": "rayleigh"}),
     "large-64qam": Part("32 × 32 64-QAM", 32, 1000, LARGE, 25, "64qam", {"model": "rayleigh"}),
@@ -122,7 +122,8 @@ def tuned_ep(part: Part, workers: int | None) -> Row:
 
 
 def measure(name: str, part: Part, out: Path, workers: int | None = None) -> list[Row]:
-    curves = part.curves | ({"ep, tuned": tuned_ep(part, workers)} if "ep" in part.curves else {})
+    is_tuned = "ep" in part.curves and part.tx <= 128  # Beyond that, the search would take most of the time.
+    curves = part.curves | ({"ep, tuned": tuned_ep(part, workers)} if is_tuned else {})
     results = linksim.run(part.scenario(curves, SEED), out / name, workers=workers)
     errors: dict[str, list[int]] = defaultdict(list)
     with (out / name / "frames.csv").open(encoding="utf-8-sig", newline="") as file:
@@ -146,7 +147,7 @@ def table(parts: dict[str, Curves], kind: str, column: str, only: str = "") -> I
     for label in parts[names[0]]:
         if label.startswith(only):
             yield line(
-                label, *(percent(parts[name][label], column, "+" * (column != "ber")) for name in names)
+                label, *(percent(parts[name].get(label), column, "+" * (column != "ber")) for name in names)
             )
 
 
@@ -175,7 +176,9 @@ def plot(parts: dict[str, Curves], path: Path) -> None:
         rows = [parts[f"noisy-{size}"][label] for size in sizes]
         ber, error = ([100 * float(row[key]) for row in rows] for key in ("ber", "ber_error"))
         axes.errorbar(sizes, ber, error, fmt=style, label=label.replace(";", ","))
-    axes.set(xlabel="qubits", ylabel="bit error rate (%)", xticks=sizes, ylim=(0, None))
+    axes.set(xlabel="qubits", ylabel="bit error rate (%)", xticks=sizes, yscale="log")
+    axes.set_yticks([1.5, 2, 3, 5, 10, 20], ["1.5", "2", "3", "5", "10", "20"])
+    axes.minorticks_off()
     axes.grid(alpha=0.3)
     figure.legend(loc="outside right upper", frameon=False)
     figure.savefig(path, dpi=130)

@@ -2,6 +2,7 @@
 
 import re
 import runpy
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -68,3 +69,28 @@ def test_the_cheapest_points_of_the_noise_scale_table_are_simulated_again():
 
     assert [shallow["ber"], deep["ber"]] == pytest.approx(published("noiseless")[:2], abs=1e-3)
     assert [noisy["ber"], noisy["relative_cost_error"]] == pytest.approx(published("1")[::2], abs=1e-3)
+
+
+@pytest.fixture
+def voting(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    return runpy.run_path(str(ROOT / "examples/device_voting.py"))
+
+
+def test_the_page_on_votes_shows_what_its_result_file_gives(voting, tmp_path):
+    published = TABLES["read"](ROOT / "docs/results/device-voting.csv")
+    for name, part in voting["PARTS"].items():
+        assert {label: int(published[name][label]["frames"]) for label in part.curves} == dict.fromkeys(
+            part.curves, part.frames
+        )
+    assert set(voting["tables"](published)) <= set(page("voting.md").splitlines())
+    voting["plot"](published, tmp_path / "ber.png")
+    assert (tmp_path / "ber.png").stat().st_size
+
+
+def test_votes_on_25_qubits_are_simulated_again(voting, tmp_path):
+    part = replace(voting["PARTS"]["noisy-25"], curves=voting["NOISELESS"])
+    published = TABLES["read"](ROOT / "docs/results/device-voting.csv")["noisy-25"]
+    for row in voting["measure"]("again", part, tmp_path, workers=1):
+        old = published[row["curve"]]
+        assert float(row["ber"]) == pytest.approx(float(old["ber"]), abs=float(old["ber_error"]) / 2)
