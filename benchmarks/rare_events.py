@@ -9,7 +9,7 @@ from benchmarks.harness import duration, processor, table
 from detectors.base import machine
 
 # The circuits of Gulbahar's paper on their floor, where the error rates are near 1e-8.
-CIRCUIT, SNR_DB = {"type": "qaoa", "angles": "published", "depth": 4, "shots": 4096}, 30
+CIRCUIT, SNR_DB = {"type": "qaoa", "angles": "published", "depth": 4, "shots": 2048}, 30
 COUNTED_FRAMES = 50_000
 # Counting n wrong frames gives ±1.96/√n at best. Bursts of bit errors make the BER's interval wider.
 WRONG_FRAMES = (1.96 / 0.25) ** 2

@@ -116,7 +116,9 @@ def row_of(document: Tables) -> dict[str, Any]:
 
 
 def figure(row: dict[str, Any], column: str) -> str:
-    return "{:.2e} ({:.2e} to {:.2e})".format(*(row[column + end] for end in ("", "_low", "_high")))
+    """With half the width of its 95% interval."""
+    spread = (row[f"{column}_high"] - row[f"{column}_low"]) / 2 / row[column]
+    return f"{row[column]:.2e} ± {spread:.0%}".replace("e-0", "e-")
 
 
 def agreement() -> None:

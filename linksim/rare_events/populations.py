@@ -36,7 +36,7 @@ REVISION = 1
 _NEGLIGIBLE, _LOWEST = 1e-3, 1e-18
 _MOST_LEVELS, _USUAL_EVALUATIONS = 100, 70
 _EXHAUSTIVE_SPINS = 15
-_FRAMES_BY_SPINS = ((12, 800), (16, 500), (20, 200))
+_FRAMES_BY_SPINS = ((12, 800), (16, 250), (20, 150))
 _rankings: dict[str, RealArray | None] = {}
 
 
