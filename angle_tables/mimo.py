@@ -22,7 +22,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from angle_tables.errors import TableError, TableWarning
-from angle_tables.paths import ComplexArray, path_sum
+from angle_tables.paths import ComplexArray, on_one_thread, path_sum
 from angle_tables.schedule import Schedule
 from angle_tables.table import RealArray
 
@@ -50,7 +50,7 @@ class MimoLimit:
 def mimo_limit(gamma: ArrayLike, beta: ArrayLike, snr_db: float, rows_per_spin: float = 1) -> MimoLimit:
     """What plain layers give on an m × n link with independent Gaussian entries and BPSK, as n grows.
 
-    It holds for QPSK on Rayleigh channels too. The time grows as 4^p, and is a few seconds at p = 14.
+    It holds for QPSK on Rayleigh channels too. The time grows as 4^p, and is some seconds at p = 14.
     The cost and the BER are exact. The rate is that of a saddle point, and gives a `TableWarning` where that
     seems not to be the only one: for poor angles, or deep circuits with m < n at high SNR.
 
@@ -67,13 +67,14 @@ def mimo_limit(gamma: ArrayLike, beta: ArrayLike, snr_db: float, rows_per_spin: 
     angles, link = Schedule.of(gamma, beta), LargeLink(snr_db, rows_per_spin)
     if not 1 <= angles.depth <= MAX_DEPTH:
         raise TableError(f"mimo_limit takes from 1 to {MAX_DEPTH} layers, not {angles.depth}")
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), on_one_thread():
         overlap = link.overlap(angles)
+        bits = _bits_lost(link, angles, overlap)
     # The measurement stands as a last layer without a phase.
     response = link.response(np.append(angles.gamma, 0), overlap)
     residual = ((overlap + link.noise) @ response)[-1, -1].real
     cost = link.rows_per_spin * (residual - 2 - link.noise)
-    return MimoLimit(float(cost), float(overlap[-1, -1].real / 4), _bits_lost(link, angles, overlap))
+    return MimoLimit(float(cost), float(overlap[-1, -1].real / 4), bits)
 
 
 def _bits_lost(link: "LargeLink", angles: Schedule, overlap: ComplexArray) -> float:

@@ -8,6 +8,7 @@ from scipy.optimize import minimize
 
 from angle_tables import mimo
 from angle_tables.errors import TableError
+from angle_tables.paths import on_one_thread
 from angle_tables.schedule import Schedule
 from angle_tables.schema import Entry
 from angle_tables.sk import MAX_DEPTH, sk_energy, sk_variances
@@ -87,10 +88,11 @@ def mimo_entries(snr_db: float, rows_per_spin: float, depth: int) -> Iterator[En
         # The loss lies above its least value by about the gradient squared.
         tolerance = 1e-3 * math.sqrt(max(bits, 1e-6))
         for _ in range(_TRIES):
-            sent = mimo.SentVector(link, link.overlap(angles_of(start)))
-            options = {"gtol": tolerance, "hess_inv0": (guess + guess.T) / 2}
-            sent.approach(angles_of(start))
-            found = minimize(loss, start, (sent,), method="BFGS", jac=True, options=options)
+            with on_one_thread():
+                sent = mimo.SentVector(link, link.overlap(angles_of(start)))
+                options = {"gtol": tolerance, "hess_inv0": (guess + guess.T) / 2}
+                sent.approach(angles_of(start))
+                found = minimize(loss, start, (sent,), method="BFGS", jac=True, options=options)
             # A layer more cannot lose more, since its angles could be 0.
             if found.success and found.fun < bits + _ROUNDING:
                 break

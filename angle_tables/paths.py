@@ -12,12 +12,16 @@ matrix product. So the 4^p terms take 1.5·4^p multiplications at the speed of B
 from functools import cache, partial
 
 import numpy as np
+import scipy.linalg  # noqa: F401  (Its BLAS, which the kernel calls, must be loaded to be limited.)
 from numpy.typing import NDArray
+from threadpoolctl import ThreadpoolController
 
 from angle_tables._infrastructure.kernel_cache import cached_kernel
 from angle_tables.table import RealArray
 
 ComplexArray = NDArray[np.complex128]
+# NumPy and SciPy each bring a BLAS. Called in turn, their idle threads spin and take each other's cores.
+on_one_thread = partial(ThreadpoolController().limit, limits=1, user_api="blas")
 
 
 def path_sum(memory: ComplexArray, beta: RealArray, *, is_right: bool) -> tuple[float, ComplexArray]:

@@ -6,7 +6,7 @@ import numpy as np
 
 import angle_tables
 from angle_tables.mimo import LargeLink
-from angle_tables.paths import ComplexArray, path_sum
+from angle_tables.paths import ComplexArray, on_one_thread, path_sum
 from angle_tables.schedule import Schedule
 from benchmarks import harness
 from detectors.base.arrays import RealArray
@@ -48,7 +48,8 @@ def row(depth: int) -> list[object]:
 
 def main() -> None:
     header = ["p", "mimo_limit", "one sum", "the plain sum in NumPy", "ratio", "difference"]
-    harness.table("The theory of the real link", header, map(row, (8, 12, 14)))
+    with on_one_thread():
+        harness.table("The theory of the real link, on one core", header, map(row, (8, 12, 14)))
 
 
 if __name__ == "__main__":
