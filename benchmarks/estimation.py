@@ -31,8 +31,9 @@ pilots.symbols = [2, 11]
 sweep.snr_db = {SNR_DB}
 detector = [{{ type = "mmse" }}]
 """
+SIONNAS_NAMES = {"ls": "lin", "lmmse": "lmmse"}
 PEER_SETTINGS = {
-    (1, "lin"): ["XLA:4", "XLA:16", "XLA:64", "graph:16"],
+    (1, "lin"): ["XLA:16", "XLA:64", "graph:16", "graph:64"],
     (1, "lmmse"): ["graph:2", "graph:8"],
     (2, "lin"): ["eager:4", "eager:16", "eager:64"],
     (2, "lmmse"): ["eager:2", "eager:8"],
@@ -92,7 +93,7 @@ def run(path: Path, estimator: str, grids: int) -> tuple[float, float]:
         return (time.perf_counter() - began) / frames, linksim.load_results(out).rows[0]["ber"]
 
 
-def rows(folder: Path, pythons: dict[int, str], grids: int) -> Iterator[list[object]]:
+def rows(folder: Path, pythons: dict[int, str], grids: int, estimators: list[str]) -> Iterator[list[object]]:
     channel = linksim.load_scenario(scenario_file(folder, CDL)).points[0].channel
     h = channel.draw(np.random.default_rng(1), 0, DRAWS, TX, RX).reshape(DRAWS, SYMBOLS, SUBCARRIERS, RX, TX)
     np.savez(folder / "h.npz", h=h)
@@ -100,7 +101,8 @@ def rows(folder: Path, pythons: dict[int, str], grids: int) -> Iterator[list[obj
     np.savez(
         folder / "peer.npz", h=h, **for_sionna(linksim.load_scenario(scenario_file(folder, stored)).points[0])
     )
-    for estimator, name in (("ls", "lin"), ("lmmse", "lmmse")):
+    for estimator in estimators:
+        name = SIONNAS_NAMES[estimator]
         ours, ber = run(scenario_file(folder, stored), estimator, grids)
         yield [
             estimator,
@@ -126,12 +128,13 @@ def main() -> None:
         "--torch", default=str(ROOT / ".venv-torch/bin/python"), help="a Python with Sionna 2"
     )
     parser.add_argument("--grids", type=int, default=OUR_GRIDS, help="of our run")
+    parser.add_argument("--estimators", nargs="+", choices=SIONNAS_NAMES, default=list(SIONNAS_NAMES))
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         table(
             f"Pilots, estimation and MMSE detection ({processor()})",
             ["estimator", "program", "its fastest setting", "time a frame", "linksim's lead", "BER"],
-            rows(Path(folder), {1: sys.executable, 2: options.torch}, options.grids),
+            rows(Path(folder), {1: sys.executable, 2: options.torch}, options.grids, options.estimators),
         )
 
 

@@ -112,6 +112,10 @@ class UserChannel(Channel):
         count: int | None = self._ask("distinct_draws", tx, rx)
         return count
 
+    def seconds_per_matrix(self, tx: int, rx: int) -> float:
+        # NumPy's pace, on a grid too. At Sionna's, chunks would be so small that storing them takes longer.
+        return 2e-8 * tx * rx
+
     def correlations(self, tx: int, rx: int) -> tuple[Array, Array] | None:
         # What a subclass inherits describes its parent's matrices.
         return self._ask("correlations", tx, rx) if "correlations" in vars(type(self._model)) else None
