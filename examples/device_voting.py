@@ -24,22 +24,22 @@ import linksim
 SEED, TUNING_SEED = 25, 26
 EP_SETTINGS = (10, 0.9), (30, 0.8), (30, 0.9), (100, 0.9), (100, 0.95), (300, 0.95), (300, 0.98)
 CONTROL = "unentangled; noiseless"
-NOISELESS = {"rqaoa; noiseless": {}, CONTROL: {"entangle": False}}
-ON_DEVICES = {f"rqaoa; {name}": noise for name, noise in NOISE.items()} | {
+NOISELESS: dict[str, Row] = {"rqaoa; noiseless": {}, CONTROL: {"entangle": False}}
+ON_DEVICES: dict[str, Row] = {f"rqaoa; {name}": noise for name, noise in NOISE.items()} | {
     f"unentangled; {name.removesuffix(', swap')}": {"entangle": False, **noise}
     for name, noise in NOISE.items()
     if "twine" not in name  # Without two-qubit gates there is nothing to route.
 }
-WITHOUT_CIRCUITS = {
+WITHOUT_CIRCUITS: dict[str, Row] = {
     "rounds on MMSE": {"inner": "mmse"},
     "rounds on EP": {"inner": "ep"},
     "mmse": {"type": "mmse"},
     "ep": {"type": "ep"},
     "kbest": {"type": "kbest", "k": 64},
 }
-PLAIN = {"hamiltonian": "plain", "depth": 1}
-FOUR_CIRCUITS = {"keep": 0.5, "finish": 3}
-OF_THE_CLAIM = {
+PLAIN: Row = {"hamiltonian": "plain", "depth": 1}
+FOUR_CIRCUITS: Row = {"keep": 0.5, "finish": 3}
+OF_THE_CLAIM: dict[str, Row] = {
     "plain, 24 12 6 3": PLAIN | FOUR_CIRCUITS,
     "plain, 24 18 14": PLAIN,
     "plain, one spin a round": PLAIN | {"keep": 0.99, "finish": 0},
@@ -50,7 +50,7 @@ OF_THE_CLAIM = {
     "ML": {"type": "sphere"},
 }
 # Votes decide every spin. A noisy real shot needs a state vector of its own, so there are few.
-BOTH_WAYS = {
+BOTH_WAYS: dict[str, Row] = {
     f"{way}; {name}": {"finish": 0, "shots": 64, "real_shots": way == "real shots", **NOISE[name]}
     for name in ("noiseless", "Fez, swap", "Fez, twine")
     for way in ("marginals", "real shots")
@@ -115,7 +115,7 @@ def tuned_ep(part: Part, workers: int | None) -> Row:
         f"ep {one[0]} {one[1]}": {"type": "ep", "iterations": one[0], "damping": one[1]}
         for one in EP_SETTINGS
     }
-    scenario = part.scenario(grid, TUNING_SEED) | {"metrics": {}}
+    scenario: Row = part.scenario(grid, TUNING_SEED) | {"metrics": {}}
     scenario["stop"] = {"max_frames": min(1000, 32_000 // part.tx)}
     best = min(linksim.run(scenario, workers=workers).rows, key=lambda row: row["ber"])
     return {key: best[key] for key in ("type", "iterations", "damping")}

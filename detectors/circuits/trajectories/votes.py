@@ -87,7 +87,7 @@ class Trajectories:
         places = first_bit + own
         turned = (effects.view(np.uint8)[..., places >> 3] >> (places & 7).astype(np.uint8) & 1).view(np.int8)
         # Single precision is far below the shots' own scatter, and its sines are many times quicker.
-        signed = angles[:, None, own].astype(np.float32) * (1 - 2 * turned)
+        signed: Array = angles[:, None, own].astype(np.float32) * (1 - 2 * turned)
         gates = self.bare.rotations(signed.reshape(frames * shots, -1))
         entangler = None
         if self.layer is not None:
