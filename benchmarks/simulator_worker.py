@@ -5,6 +5,7 @@ It uses public names alone, so that it can also time another checkout.
 
 import json
 import sys
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ import detectors
 from benchmarks.harness import seconds
 
 DEPTH, SHOTS, SNR = 4, 4096, 15
+warnings.filterwarnings("ignore", "shots is at least half")  # They are the same at every size.
 
 
 def frames(spins: int, count: int) -> tuple[Any, Any, float]:
