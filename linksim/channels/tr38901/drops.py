@@ -45,7 +45,8 @@ class Drops:
         delays = self.delays[links][link, cluster] + _PART_DELAYS[part] * self.cluster_spread[links, None]
 
         def by_path(values: RealArray) -> RealArray:
-            return np.swapaxes(values[link, cluster], 1, 2)
+            chosen: RealArray = values[link, cluster].swapaxes(1, 2)
+            return chosen
 
         angles, turns = np.empty((2, count, 4, RAYS, len(part)))
         for kind in range(4):
