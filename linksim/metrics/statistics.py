@@ -87,7 +87,8 @@ def share_of(mean: float, draws: int) -> Estimate:
 def median_of(histogram: Histogram, draws: int) -> Estimate:
     """The interval is that of the order statistics, with each channel draw counted once."""
     margin = min(0.5, (-float(ndtri(_TAIL)) * math.sqrt(draws) + 1) / (2 * draws))
-    return Estimate(*(histogram.quantile(0.5 + shift) for shift in (0, -margin, margin)))
+    median, low, high = (histogram.quantile(0.5 + shift) for shift in (0, -margin, margin))
+    return Estimate(median, low, high)
 
 
 def chance_of(moments: Moments, draws: int) -> Estimate:

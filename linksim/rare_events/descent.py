@@ -100,7 +100,8 @@ def _resampled(weights: Array, count: int, rng: np.random.Generator) -> Array:
     """Systematically, which adds the least variance."""
     totals = weights.cumsum(dtype=np.float64)
     marks = (rng.random() + np.arange(count)) / count * totals[-1]
-    return np.searchsorted(totals, marks, "right").clip(max=np.flatnonzero(weights)[-1])
+    chosen: Array = np.searchsorted(totals, marks, "right").clip(max=np.flatnonzero(weights)[-1])
+    return chosen
 
 
 def _correlation(first: RealArray, second: RealArray) -> float:

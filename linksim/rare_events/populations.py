@@ -70,7 +70,9 @@ def population(curve: Curve, point: Point, seed: int, number: int) -> Population
     misses, (for_margins, for_misses) = detector.misses(link), _sizes(curve, point)
     margin = partial(_margin, _with_llr(detector, link))
     space = FrameSpace(point, rng, _ranking(curve, point, margin))
-    descents = [Descent(space, margin, lambda margins: 1.0 * (margins <= 0), for_margins, rng)]
+    descents = [
+        Descent(space, margin, lambda margins: np.asarray(margins <= 0, np.float64), for_margins, rng)
+    ]
     if misses:
         failure = partial(chance_of_miss, misses.shots)
         descents.append(Descent(space, lambda sent: misses.p_ml(_batch(sent)), failure, for_misses, rng))
