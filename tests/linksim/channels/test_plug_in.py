@@ -120,3 +120,14 @@ def test_a_models_own_failure_names_it(scenario):
 
     with pytest.raises(DetectorError, match='channel "broken" failed: RuntimeError: no data'):
         linksim.load_scenario(scenario(channel=broken))
+
+
+@pytest.mark.needs("cluster")
+def test_a_cluster_gives_the_counts_of_one_process(scenario, counts_of):
+    def keyhole(rng, count, rx, tx):
+        return rng.normal(size=(count, rx, 1)) * rng.normal(size=(count, 1, tx)) + 0j
+
+    link = scenario(channel=keyhole, pilots={}, receiver={"estimator": ["ls", "lmmse"]})
+    alone = counts_of(linksim.run(link, workers=1))
+    assert counts_of(linksim.run(link, workers=2)) == alone
+    assert counts_of(linksim.run(link, workers=2, cluster="local")) == alone
