@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 PUBLIC = {
-    "angle_tables": """AngleTable Angles Entry TableError TableWarning default_name depth_one_cost load
-        mimo_limit shipped sk_energy""",
+    "angle_tables": """AngleTable Angles Entry MimoLimit TableError TableWarning default_name
+        depth_one_cost load mimo_limit shipped sk_energy""",
     "detectors": """Annealing Backend Batch Bifurcation BinarySolution CircuitShape Circuits
         Detection Detector DetectorError DetectorWarning
         ExhaustiveML ExpectationPropagation InputError Ising IsingBatch KBest Klein LinkShape MMSE MMSEPIC

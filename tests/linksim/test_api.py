@@ -28,6 +28,7 @@ def test_results_display_as_a_table(results):
     assert "only an upper bound" in page
 
 
+@pytest.mark.needs("notebook")
 def test_each_table_becomes_a_data_frame(results):
     assert results.to_pandas()["ber"].tolist() == [row["ber"] for row in results.rows]
     assert results.to_pandas("comparisons").to_dict("records") == results.comparisons

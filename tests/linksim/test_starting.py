@@ -24,7 +24,7 @@ def test_a_users_module_that_hides_one_of_ours_is_named(tmp_path, path):
 
 
 def test_the_advice_for_an_extra_needs_no_clone():
-    assert install_advice("cluster").startswith('pip install "dask[distributed]>=')
+    assert install_advice("cluster").startswith('pip install "cloudpickle>=3" "dask[distributed]>=')
 
 
 def test_typers_bound_excludes_the_releases_that_crash_with_todays_click():
@@ -40,6 +40,7 @@ scenario = {"link": {"tx": 2}, "channel": {"model": "awgn"}, "sweep": {"snr_db":
 """
 
 
+@pytest.mark.needs("cluster")
 def test_a_local_cluster_starts_from_a_script_without_a_main_guard(tmp_path):
     (tmp_path / "script.py").write_text(RUN + "print(linksim.run(scenario, workers=1, cluster='local').rows)")
     finished = python(tmp_path, "script.py")

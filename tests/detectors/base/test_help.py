@@ -1,6 +1,7 @@
 """What `help()` shows of a class with options."""
 
 import pydoc
+import re
 from typing import Literal
 
 import pytest
@@ -15,6 +16,8 @@ from detectors.registry import BUILT_IN, built_in_class
 def test_help_gives_an_example_every_option_and_little_else(name):
     kind = built_in_class(name)
     text = pydoc.plain(pydoc.render_doc(kind))
+    # From Python 3.13 on, each argument of a long signature has a line of its own.
+    text = re.sub(r"(?s)\(\n.*?\n[ |]*\)", lambda found: re.sub(r"\n[ |]*", "", found[0]), text)
     assert ">>> " in text
     assert "detect(self" in text
     assert all(f"{key} = " in text and field.description for key, field in kind.model_fields.items())

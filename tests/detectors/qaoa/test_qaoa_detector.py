@@ -13,6 +13,7 @@ SPINS = 1 - 2 * ((np.arange(64)[:, None] >> np.arange(6)) & 1)
 COSTS = ((Y - SPINS @ H[0].T) ** 2).sum(axis=1) - (Y**2).sum() - (H**2).sum()
 
 
+@pytest.mark.needs("dev")
 def test_the_exported_circuit_gives_the_reported_statistics():
     detector = detectors.create("qaoa", depth=3)
     circuit = qasm3.loads(qasm3.dumps(detector.circuit(Y[0], H[0], 0.4)))

@@ -11,6 +11,7 @@ import linksim
 pytestmark = pytest.mark.filterwarnings("ignore::detectors.DetectorWarning")
 
 
+@pytest.mark.needs("sionna")
 def test_on_a_coded_link_the_rules_count_errors_after_the_decoder(scenario):
     tables = {"link": {"tx": 2, "rx": 4}, "code": {"k": 32, "n": 64}, "sweep": {"snr_db": [0, 1]}}
     stop = {"max_frames": 3200, "frame_errors": 20}

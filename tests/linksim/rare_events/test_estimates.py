@@ -6,6 +6,7 @@ import linksim
 from examples import rare_events_study as study
 from linksim import rare_events
 from linksim.metrics.statistics import from_populations
+from tests.needs import require
 
 pytestmark = pytest.mark.filterwarnings("ignore::detectors.DetectorWarning")
 
@@ -34,7 +35,8 @@ def test_an_estimate_agrees_with_its_formula(name):
     ],
     ids=["rician", "tdl", "misses outweigh", "ML's errors outweigh"],
 )
-def test_an_estimate_agrees_with_counting(channel, detector, snr_db):
+def test_an_estimate_agrees_with_counting(request, channel, detector, snr_db):
+    require(*["sionna"] * ("tdl" in request.node.name))
     document = study.link(2, 4, "qpsk", channel, snr_db, detector)
     counted = study.row_of({**document, "stop": {"max_frames": 10**6, "relative_width": 0.3}})
     populations = populations_of(document, 6)

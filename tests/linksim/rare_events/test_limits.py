@@ -8,6 +8,7 @@ from detectors import MMSE
 from linksim import rare_events
 from linksim.metrics.counts import Counts, Population, Tally
 from linksim.results import estimate_checks
+from tests.needs import require
 
 pytestmark = pytest.mark.filterwarnings("ignore::detectors.DetectorWarning")
 
@@ -37,6 +38,7 @@ class Own(MMSE):
     ],
 )
 def test_a_curve_whose_failures_could_be_overlooked_is_refused(scenario, detector, tables, reason):
+    require(*["sionna"] * ("code" in tables))
     loaded = linksim.load_scenario(scenario(detector, **tables))
     assert reason in rare_events.refusal(loaded.curves[0], loaded.points[0])
 

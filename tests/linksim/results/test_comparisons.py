@@ -82,10 +82,11 @@ def test_which_curve_is_the_reference(scenario, tmp_path):
 def test_a_comparison_of_the_users_own_is_set_aside(scenario, tmp_path):
     run(scenario(), tmp_path)
     (tmp_path / "comparison.csv").write_text("mine")
-    assert "earlier/comparison-1.csv" in run(scenario("mmse", "sphere"), tmp_path).notes[0]
+    assert "earlier/comparison-1.csv" in " ".join(run(scenario("mmse", "sphere"), tmp_path).notes)
     assert (tmp_path / "earlier/comparison-1.csv").read_text() == "mine"
 
 
+@pytest.mark.needs("sionna")
 def test_a_coded_link_compares_codewords_and_counts_each_pass(scenario):
     tables = {"link": {"tx": 4, "modulation": "qpsk"}, "sweep": {"snr_db": 3}, "stop": {"max_frames": 1600}}
     results = run(scenario({"type": "kbest", "k": 4}, "ml", **tables, code={"k": 32, "n": 64, "passes": 2}))
@@ -163,6 +164,7 @@ def test_a_curve_is_compared_behind_its_own_receiver_or_else_with_the_first(scen
 
 
 @pytest.mark.parametrize(("delay_spread_ns", "is_warned"), [(1, False), (600, True)])
+@pytest.mark.needs("sionna")
 def test_ls_is_warned_of_where_interpolation_makes_its_error(scenario, delay_spread_ns, is_warned):
     channel = {"model": "tdl", "engine": "native", "delay_spread_ns": delay_spread_ns, "ofdm_symbols": 2}
     document = scenario(

@@ -75,6 +75,7 @@ def test_a_matrix_is_one_value_and_a_list_of_them_a_sweep(scenario, value, cells
     assert [point.identity for point in again.points] == [point.identity for point in loaded.points]
 
 
+@pytest.mark.needs("sionna")
 def test_names_and_code_options_are_swept_and_leave_a_detectors_column_alone(scenario):
     tables = {"channel": {"model": "tdl", "profile": ["a", "C"]}, "code": {"k": [32, 48], "n": 96}}
     loaded = linksim.load_scenario(scenario({"type": "kbest", "k": 4}, **tables, sweep={"ebno_db": 0}))
@@ -97,7 +98,9 @@ def test_names_and_code_options_are_swept_and_leave_a_detectors_column_alone(sce
         ({"link": {"tx": 2, "mcs": 3, "modulation": "qpsk"}}, "mcs sets the modulation"),
         ({"link": {"tx": 2, "mcs": 29}}, "not in table 1"),
         ({"link": {"tx": 2, "mcs_table": 2}}, "no effect without mcs"),
-        ({"code": {"passes": [1, 2]}}, "detector 1: .*takes none"),
+        pytest.param(
+            {"code": {"passes": [1, 2]}}, "detector 1: .*takes none", marks=pytest.mark.needs("sionna")
+        ),
         ({"sweep": {"snr_db": "0:10:2"}}, "start:step:stop"),
         ({"metrics": {"reference": "sphere"}}, 'unknown reference "sphere" .*mmse'),
     ],
@@ -107,6 +110,7 @@ def test_a_wrong_list_is_explained(scenario, tables, message):
         linksim.load_scenario(scenario(**tables))
 
 
+@pytest.mark.needs("sionna")
 def test_each_mcs_has_its_own_modulation_and_rate(scenario):
     tables = {
         "link": {"tx": 2, "mcs": [4, 17]},

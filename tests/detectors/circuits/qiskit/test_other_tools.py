@@ -48,6 +48,7 @@ def test_a_dead_channel_has_a_zero_operator():
     np.testing.assert_array_equal(operator.to_matrix(), np.zeros((4, 4)))
 
 
+@pytest.mark.needs("dev")
 def test_the_manuals_dimod_detector_decides_as_ml_does(manuals_scenario):
     results = linksim.run(manuals_scenario("ocean.py"), workers=1)
     theirs, ml = ([row["bit_errors"] for row in results.rows[first : first + 2]] for first in (0, 2))

@@ -80,6 +80,7 @@ def iterated(simulate):
     )
 
 
+@pytest.mark.needs("sionna")
 def test_a_coded_run_has_plots_of_passes_throughput_and_information(iterated):
     charts = standard_charts(records_of([iterated]))
 
@@ -94,6 +95,7 @@ def test_a_coded_run_has_plots_of_passes_throughput_and_information(iterated):
         assert all(found.low < found.value < found.high for found in charts[name].estimates)
 
 
+@pytest.mark.needs("sionna")
 def test_a_detectors_label_chooses_all_its_passes(iterated):
     def labels(condition):
         return list(
@@ -104,6 +106,7 @@ def test_a_detectors_label_chooses_all_its_passes(iterated):
     assert labels("detector=mmse-pic pass=2") == ["mmse-pic pass=2"]
 
 
+@pytest.mark.needs("sionna")
 def test_the_pass_is_an_axis_and_a_column_of_the_report(iterated):
     row = iterated.rows[0]
     (panel,) = custom_chart(records_of([iterated]), "pass", None, ["snr_db=1"])[1].panels
