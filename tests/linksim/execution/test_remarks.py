@@ -40,7 +40,7 @@ def test_a_run_gives_that_advice_once_unless_it_has_nothing_to_do(scenario, tmp_
     assert caplog.messages == ["note: Be quick."]
 
 
-@pytest.mark.sionna
+@pytest.mark.needs("sionna")  # Not on Sionna 2: the stored series are those of Sionna 1.2.
 def test_a_folder_with_the_old_interleaver_says_so(tmp_path):
     def run(*overrides):
         results = linksim.run(linksim.load_scenario(RELEASED / "mcs.toml", overrides), tmp_path, workers=1)
