@@ -69,6 +69,13 @@ def require(*needs):
             pytest.skip(f"needs {name}")
 
 
+def pytest_sessionstart():
+    if missing("llvm"):  # A test that imports Sionna itself would load Sionna RT, which then fails.
+        from detectors.sionna_bridge import framework
+
+        framework._defer_ray_tracing()
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_runtest_setup(item):
     needs = [need for mark in item.iter_markers("needs") for need in mark.args]

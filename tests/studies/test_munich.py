@@ -18,6 +18,7 @@ def test_the_page_shows_the_wrong_frames_of_its_result_file():
 
 
 @pytest.mark.filterwarnings("ignore::detectors.DetectorWarning")
+@pytest.mark.needs("raytracing")
 def test_whitened_layers_lack_the_floor_of_plain_ones_on_the_first_drops():
     """Tracing all the scenario's drops would take too long, so this repeats only the finding."""
     smaller = ["channel.drops=24", "channel.rays=1e4", "sweep.snr_db=20", "stop.max_frames=1800"]
